@@ -1,0 +1,1 @@
+"""The plugin contracts, the registry and what every plugin shares."""
