@@ -1,0 +1,112 @@
+"""Array types, and the checks that data passes on its way in."""
+
+import math
+import operator
+import os
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from csimaging.core.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+Scene: TypeAlias = Literal["signal", "grey", "colour", "video", "spectral"]
+
+
+def real_array(values: ArrayLike, name: str, dtype: DTypeLike = np.float32) -> Array:
+    """Return `values` as contiguous floats, copying only if need be. Complex data is refused."""
+    array = np.asarray(values)
+    if array.dtype.kind == "c":
+        raise InputError(
+            f"The {name} must be real, not complex. Stack the real and imaginary parts as "
+            "separate real numbers."
+        )
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"The {name} must be an array of numbers, not of {array.dtype}.")
+    return np.asarray(array, dtype=dtype, order="C")
+
+
+def finite_array(values: ArrayLike, name: str, dtype: DTypeLike = np.float32) -> Array:
+    """Like `real_array`, but NaN and infinity are refused too."""
+    array = real_array(values, name, dtype)
+    if array.size and not np.isfinite([array.min(), array.max()]).all():
+        count = array.size - np.count_nonzero(np.isfinite(array))
+        raise InputError(f"The {name} holds {count} NaN or infinite values. Replace them.")
+    return array
+
+
+def shaped(values: ArrayLike, shape: Shape, name: str, dtype: DTypeLike = np.float32) -> Array:
+    """Return `values` as floats of `shape`. They may come flat, but never in another layout."""
+    array = real_array(values, name, dtype)
+    if array.shape == shape:
+        return array
+    given, wanted = ([n for n in sides if n != 1] for sides in (array.shape, shape))
+    if array.size != math.prod(shape) or (given != wanted and min(len(given), len(wanted)) > 1):
+        raise InputError(f"The {name} must have shape {shape}, not {array.shape}.")
+    return array.reshape(shape)
+
+
+def checked_shape(shape: int | Sequence[int], dimensions: Sequence[int] = (1, 2, 3)) -> Shape:
+    """Return `shape` as a tuple of positive integers with an allowed number of axes."""
+    try:
+        sides = tuple(operator.index(side) for side in np.atleast_1d(shape))
+    except TypeError:
+        raise InputError(f"A shape is made of whole numbers, not {shape!r}.") from None
+    if len(sides) not in dimensions or min(sides) < 1:
+        allowed = " or ".join(map(str, dimensions))
+        raise InputError(f"The shape must have {allowed} positive sides, not {sides}.")
+    return sides
+
+
+def measurement_count(size: int, ratio: float) -> int:
+    """How many measurements `ratio` of `size` unknowns makes: at least one."""
+    if not 0 < ratio <= 1:
+        raise InputError(f"The ratio must lie in (0, 1], not {ratio}. For 10%, give 0.1.")
+    return max(1, round(size * ratio))
+
+
+def scene_of(shape: Shape) -> Scene:
+    """What an array of this shape most likely shows."""
+    if len(shape) not in (2, 3):
+        return "signal"
+    if len(shape) == 2 or shape[2] == 1:
+        return "grey"
+    return "colour" if shape[2] == 3 else "video"
+
+
+def inner(a: Array, b: Array) -> float:
+    """⟨a, b⟩, summed in double precision so that no scale of data overflows."""
+    return float(np.einsum("i,i->", a.ravel(), b.ravel(), dtype=np.float64))
+
+
+def length(a: Array) -> float:
+    """The Euclidean norm of all of `a`."""
+    return math.sqrt(inner(a, a))
+
+
+def require_memory(size: int, what: str, remedy: str) -> None:
+    """Refuse an allocation of `size` bytes that this machine cannot hold."""
+    limit = _memory_limit()
+    if size > 0.8 * limit:
+        raise InputError(
+            f"{what} needs {size / 2**30:.1f} GiB of memory, and this machine allows "
+            f"{limit / 2**30:.1f} GiB. {remedy}"
+        )
+
+
+def _memory_limit() -> float:
+    """The least of the physical memory, the container's limit and the process's limit."""
+    if os.name != "posix":
+        return math.inf
+    import resource
+    from pathlib import Path
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    container = Path("/sys/fs/cgroup/memory.max")
+    if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
+        limits.append(int(text))
+    return min(limit for limit in limits if limit > 0)

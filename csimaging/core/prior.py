@@ -1,0 +1,82 @@
+"""The contracts of a prior: what makes an estimate look like an image."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """How a prior's sigma falls during a reconstruction.
+
+    `first` and `last` are fractions of the scene's contrast, which is estimated from the
+    measurements. Sigma stays higher than `last` where the measurements turn out to be noisy.
+    """
+
+    iterations: int = 60
+    first: float = 1.0
+    last: float = 0.1
+    refines: bool = False
+    """Whether the prior is costly, and so starts from the result of the default prior."""
+
+
+class Denoiser(ABC):
+    """A prior with no coefficients. Define `denoise`."""
+
+    @abstractmethod
+    def denoise(self, x: Array, sigma: float) -> Array:
+        """Return `x` less noise of about the standard deviation `sigma`, in the units of `x`."""
+
+    def schedule(self, scene: Scene) -> Schedule:
+        """Return the schedule that suits this prior on this kind of scene."""
+        return Schedule()
+
+    def begin(self, scene: Scene) -> "Denoiser":
+        """Return the prior for one reconstruction.
+
+        A prior that keeps state between iterations returns a fresh object here, so that the
+        original can be reused and shared between threads.
+        """
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+
+class Transform(Denoiser):
+    """A prior under which scenes have few large coefficients.
+
+    Define `analyze` and `synthesize`. Override `shrink` and `denoise` to fuse their three steps.
+    """
+
+    @abstractmethod
+    def analyze(self, x: Array) -> Array:
+        """Return the coefficients of `x`, as one array."""
+
+    @abstractmethod
+    def synthesize(self, coefficients: Array) -> Array:
+        """Return the signal with these coefficients: the inverse of `analyze`."""
+
+    def shrink(self, x: Array, threshold: float) -> Array:
+        """Return `x` with every coefficient moved towards zero by `threshold`."""
+        return self.synthesize(soft_threshold(self.analyze(x), threshold))
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        return self.synthesize(garrote(self.analyze(x), 2 * sigma))
+
+
+def soft_threshold(values: Array, threshold: float) -> Array:
+    """w · max(1 − λ/|w|, 0)."""
+    shrunk: Array = np.sign(values) * np.maximum(np.abs(values) - threshold, 0)
+    return shrunk
+
+
+def garrote(values: Array, threshold: float) -> Array:
+    """w · max(1 − λ²/w², 0): continuous like the soft threshold, but large values stay."""
+    if not threshold:
+        return values.copy()
+    shrunk: Array = values * (1 - (threshold / np.maximum(np.abs(values), threshold)) ** 2)
+    return shrunk

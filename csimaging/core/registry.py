@@ -1,0 +1,132 @@
+"""Finds plugins through entry points, and loads each on first use."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any, Literal
+
+from csimaging.core.errors import InputError, PluginError
+from csimaging.core.operator import Operator
+from csimaging.core.options import REQUIRED, Loader, Option, options_of, split_spec, suggestion
+from csimaging.core.prior import Denoiser
+from csimaging.core.solver import Solver
+
+Kind = Literal["operator", "transform", "solver"]
+CONTRACTS: dict[Kind, type] = {"operator": Operator, "transform": Denoiser, "solver": Solver}
+CONTEXT = ("shape", "ratio", "seed", "mask", "matrix")
+"""What an operator receives from its caller, if it declares it."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """An entry point that offers a plugin."""
+
+    kind: Kind
+    name: str
+    package: str
+    version: str
+    entry_point: metadata.EntryPoint
+
+    def load(self) -> type:
+        """Import the plugin's class."""
+        label = f"The {self.kind} {self.name!r} of the package {self.package}"
+        try:
+            loaded = self.entry_point.load()
+        except (Exception, SystemExit) as error:
+            raise PluginError(
+                f"{label} cannot be loaded ({type(error).__name__}: {error}). "
+                "Reinstall or remove that package."
+            ) from error
+        contract = CONTRACTS[self.kind]
+        if not (isinstance(loaded, type) and issubclass(loaded, contract)):
+            raise PluginError(f"{label} must be a subclass of csimaging.{contract.__name__}.")
+        if missing := sorted(getattr(loaded, "__abstractmethods__", ())):
+            raise PluginError(f"{label} must define {' and '.join(missing)}.")
+        return loaded
+
+    def options(self) -> dict[str, Option]:
+        return options_of(self.load())
+
+
+@cache
+def installed(kind: Kind) -> tuple[Plugin, ...]:
+    """Every plugin of a kind, by name. Of namesakes, the one that `find` picks comes first."""
+    plugins = [
+        Plugin(kind, entry.name, *_origin(entry), entry)
+        for entry in metadata.entry_points(group=f"csimaging.{kind}s")
+    ]
+    return tuple(sorted(plugins, key=lambda p: (p.name, p.package != "csimaging", p.package)))
+
+
+def find(kind: Kind, name: str) -> Plugin:
+    """The plugin called `NAME` or `PACKAGE/NAME`.
+
+    Where packages share a name, the built-in wins, and then the first package in the alphabet.
+    """
+    for plugin in installed(kind):
+        if name in (plugin.name, f"{plugin.package}/{plugin.name}"):
+            return plugin
+    names = dict.fromkeys(plugin.name for plugin in installed(kind))
+    raise InputError(f"No {kind} called {name!r} is installed. {suggestion(name, names)}")
+
+
+def resolve(
+    kind: Kind, spec: str, given: dict[str, Any], load: Loader | None = None
+) -> tuple[Plugin, dict[str, Any]]:
+    """The plugin that `spec` names and its checked arguments, without building it.
+
+    Options in `spec` override those `given`. An operator is spared the `CONTEXT` that it does not
+    declare, and context that is None.
+    """
+    name, texts = split_spec(spec)
+    plugin = find(kind, name)
+    options = plugin.options()
+    arguments = {
+        key: value
+        for key, value in given.items()
+        if kind != "operator" or key not in CONTEXT or (key in options and value is not None)
+    }
+    for key in (*arguments, *texts):
+        if key not in options:
+            raise InputError(f"The {kind} {name} has no option {key!r}. {suggestion(key, options)}")
+    for key, value in arguments.items():
+        options[key].check(value)
+    return plugin, arguments | {key: options[key].parse(text, load) for key, text in texts.items()}
+
+
+def build(kind: Kind, spec: str, given: dict[str, Any], load: Loader | None = None) -> Any:
+    """Construct the plugin that `spec` names."""
+    plugin, arguments = resolve(kind, spec, given, load)
+    for key, option in plugin.options().items():
+        if option.default is REQUIRED and key not in arguments:
+            flag = f"--{key}" if key in CONTEXT else f"{plugin.name}:{key}=..."
+            raise InputError(
+                f"The {kind} {plugin.name} needs {key}. Give {flag} on the command line, or "
+                f"{key}= in Python."
+            )
+    return plugin.load()(**arguments)
+
+
+def operator(spec: str, /, **options: Any) -> Operator:
+    """Build a sensing operator from `NAME` or `NAME:key=value,...` and further options."""
+    built: Operator = build("operator", spec, options)
+    return built
+
+
+def transform(spec: str, /, **options: Any) -> Denoiser:
+    """Build a prior from `NAME` or `NAME:key=value,...` and further options."""
+    built: Denoiser = build("transform", spec, options)
+    return built
+
+
+def solver(spec: str, /, **options: Any) -> Solver:
+    """Build a solver from `NAME` or `NAME:key=value,...` and further options."""
+    built: Solver = build("solver", spec, options)
+    return built
+
+
+def _origin(entry: metadata.EntryPoint) -> tuple[str, str]:
+    if entry.dist is None:
+        return "unknown", ""
+    return re.sub(r"[-_.]+", "-", entry.dist.name or "unknown").lower(), entry.dist.version

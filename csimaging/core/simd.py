@@ -1,0 +1,156 @@
+"""Sixteen floats as one value, for kernels whose speed cannot be left to the auto-vectoriser.
+
+LLVM maps a `Vector` to whatever the processor has: one AVX-512 register, two of AVX2, four of
+NEON. Vectors take `+`, `-`, `*` and `/`. Indices are flat offsets into contiguous float32 arrays
+and are not checked. After editing this file, delete the `__pycache__` folders: Numba's cache
+notices changes to a kernel's own file only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from csimaging.core.arrays import Array, Shape
+
+LANES = 16
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
+_ZEROS = ir.Constant(_FLOATS, None)
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for `LANES` floats."""
+
+
+_vector = Vector("Vector")
+register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+
+
+def aligned_zeros(shape: Shape) -> Array:
+    """Zeros that start on a cache line, which halves the cost of loading a vector."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, np.float32)
+    first = -spare.ctypes.data // 4 % LANES
+    return spare[first : first + size].reshape(shape)
+
+
+def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
+    """Turn `emit(builder, *values)` into a function that kernels can call.
+
+    A parameter of None stands for an array, which reaches `emit` as a pointer to its data.
+    """
+
+    def define(emit: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
+            values = [
+                context.cast(builder, value, kind, wanted)
+                if wanted
+                else context.make_array(kind)(context, builder, value).data
+                for (kind, value), wanted in zip(given, parameters, strict=True)
+            ]
+            return emit(builder, *values)
+
+        def typer(_: Any, *arguments: Any) -> Any:
+            return result(types.StarArgTuple.from_types(arguments)), generate
+
+        return intrinsic(typer)
+
+    return define
+
+
+def _address(builder: Any, data: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
+    return builder.call(function, values, **flags)
+
+
+@_instruction(_vector, None, types.intp)
+def load(builder: Any, data: Any, index: Any) -> Any:
+    """The vector that starts at `array.flat[index]`."""
+    return builder.load(_address(builder, data, index), align=4)
+
+
+@_instruction(types.none, None, types.intp, _vector)
+def store(builder: Any, data: Any, index: Any, value: Any) -> Any:
+    """Write a vector from `array.flat[index]` on."""
+    builder.store(value, _address(builder, data, index), align=4)
+    return ir.Constant(ir.IntType(8).as_pointer(), None)
+
+
+@_instruction(_vector, types.float32)
+def splat(builder: Any, value: Any) -> Any:
+    """One number in every lane."""
+    first = builder.insert_element(_ZEROS, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, _ZEROS, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@_instruction(_vector, None, types.intp)
+def spread(builder: Any, data: Any, index: Any) -> Any:
+    """`array.flat[index]` in every lane."""
+    first = builder.insert_element(_ZEROS, builder.load(builder.gep(data, [index])), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, _ZEROS, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@_instruction(types.intp, _vector, _vector)
+def exceeds(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane, set where a > b or either is NaN."""
+    flags = builder.bitcast(builder.fcmp_unordered(">", a, b), ir.IntType(LANES))
+    return builder.zext(flags, ir.IntType(64))
+
+
+@_instruction(_vector, types.intp, _vector)
+def keep(builder: Any, bits: Any, value: Any) -> Any:
+    """The lanes whose bit is set, and zero in the others."""
+    flags = builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), _FLAGS)
+    return builder.select(flags, value, _ZEROS)
+
+
+@_instruction(_vector, _vector, _vector)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The larger of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_instruction(_vector, _vector)
+def sqrt(builder: Any, value: Any) -> Any:
+    """The square root of each lane."""
+    return _call(builder, "sqrt", _FLOATS, value)
+
+
+@_instruction(types.float32, _vector)
+def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    zero = ir.FloatType()(0)
+    return _call(builder, "vector.reduce.fadd", zero.type, zero, value, fastmath=("reassoc", "nsz"))
+
+
+@_instruction(types.uint64, types.uint64)
+def count_ones(builder: Any, word: Any) -> Any:
+    """How many bits of a word are set."""
+    return builder.ctpop(word)
+
+
+def _arithmetic(name: str, *symbols: Any) -> None:
+    emit = _instruction(_vector, _vector, _vector)(
+        lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+    )
+    for symbol in symbols:
+        overload(symbol)(lambda a, b: (lambda a, b: emit(a, b)) if a == b == _vector else None)
+
+
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub, operator.isub)
+_arithmetic("fmul", operator.mul, operator.imul)
+_arithmetic("fdiv", operator.truediv, operator.itruediv)

@@ -1,0 +1,89 @@
+"""The contract of a solver, what it is given and what it yields."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.core.operator import Operator
+from csimaging.core.prior import Denoiser
+
+
+class Level(NamedTuple):
+    """The regularisation that the driver plans for one iteration."""
+
+    sigma: float
+    """The prior's strength, in the scene's units."""
+
+    rho: float
+    """How far to distrust the measurements: the ρ of (AAᵀ + ρI)⁻¹. Zero asks for an exact fit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Everything that a solver may know. The ground truth is never part of it."""
+
+    measurements: Array
+    operator: Operator
+    prior: Denoiser
+    start: Array
+    levels: Sequence[Level]
+    """One for each iteration to run."""
+    bounds: tuple[float | None, float | None] = (None, None)
+
+    def residual(self, x: Array) -> Array:
+        """Return y − Ax."""
+        return np.asarray(self.measurements - self.operator.forward(x), self.start.dtype)
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        """Apply the prior, then the bounds."""
+        return self.clip(self.prior.denoise(x, sigma))
+
+    def clip(self, x: Array) -> Array:
+        """Return `x` within the bounds, in the problem's precision."""
+        x = np.asarray(x, self.start.dtype)
+        return x if self.bounds == (None, None) else np.clip(x, *self.bounds)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The outcome of one iteration."""
+
+    projected: Array = field(repr=False)
+    """The paper's w: the estimate moved towards the measurements."""
+
+    estimate: Array = field(repr=False)
+    """The paper's θ, mapped back to the signal."""
+
+    residual: Array | None = field(default=None, repr=False)
+    """y − A·estimate. A solver that has it at hand saves the driver from computing it."""
+
+    iteration: int = field(default=0, kw_only=True)
+    """Counted from one by the driver."""
+
+    planned: int = field(default=0, kw_only=True)
+    """The most iterations that the driver will run."""
+
+
+class Solver(ABC):
+    """An algorithm that alternates between the measurements and the prior. Define `steps`.
+
+    Stopping, history, progress, divergence and Ctrl-C are the driver's work.
+    """
+
+    scheduled: bool = True
+    """Whether the solver follows `problem.levels`.
+
+    If so, the driver starts from a first guess and calls `steps` once for each stage of its plan.
+    If not, it calls `steps` once, from zero, and the levels only count the iterations.
+    """
+
+    @abstractmethod
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        """Yield a step for each of `problem.levels`. Never change an array once it is yielded."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"

@@ -1,0 +1,48 @@
+"""Random numbers that stay the same in every release, so that stored captures outlive NumPy's.
+
+NumPy fixes the raw output of PCG64 for a seed, but not what `Generator` methods make of it.
+Everything here is therefore derived from raw words. Changing any of it breaks stored captures.
+"""
+
+import zlib
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.core.errors import InputError
+
+
+class Stream:
+    """The numbers for one `seed` and `purpose`. Each `part` is an independent stream."""
+
+    def __init__(self, seed: int, purpose: str, part: int = 0) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"The seed must be a whole number, zero or more, not {seed!r}.")
+        self._source = np.random.PCG64([zlib.crc32(purpose.encode()), part, int(seed)])
+
+    def words(self, count: int) -> Array:
+        """Uniform 64-bit integers."""
+        return np.asarray(self._source.random_raw(count), dtype="<u8")
+
+    def uniform(self, count: int) -> Array:
+        """Doubles in (0, 1)."""
+        return ((self.words(count) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+    def bits(self, count: int) -> Array:
+        """Fair zeros and ones."""
+        octets = self.words(-(-count // 64)).view(np.uint8)
+        return np.unpackbits(octets, count=count, bitorder="little")
+
+    def normal(self, count: int) -> Array:
+        """Independent N(0, 1) floats, by the Box-Muller transform."""
+        halves = self.words(-(-count // 2)).view("<u4").astype(np.float32).reshape(2, -1)
+        radius = np.sqrt(-2 * np.log((halves[0] + 0.5) * 2.0**-32))
+        angle = halves[1] * (2 * np.pi * 2.0**-32)
+        return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count]
+
+    def permutation(self, count: int) -> Array:
+        """The numbers below `count`, shuffled."""
+        # The index fills each key's low bits. Keys are then distinct, so any sort agrees.
+        low = np.uint64((1 << count.bit_length()) - 1)
+        keys = self.words(count) & ~low | np.arange(count, dtype=np.uint64)
+        return (np.sort(keys) & low).astype(np.intp)

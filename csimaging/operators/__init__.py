@@ -1,0 +1,1 @@
+"""The built-in sensing operators, one a file."""

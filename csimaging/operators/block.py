@@ -1,0 +1,99 @@
+"""The block camera: one small matrix for every block of the scene."""
+
+import copy
+import math
+
+import numpy as np
+import scipy.sparse
+
+from csimaging.core.arrays import Array, Shape, checked_shape, finite_array, measurement_count, require_memory, shaped
+from csimaging.core.errors import InputError
+from csimaging.core.operator import Operator
+from csimaging.operators._gram import DenseGram
+from csimaging.operators.gaussian import gaussian_matrix
+
+
+class Block(Operator):
+    """One m×b² matrix applied to each b×b block of the scene, flattened row by row.
+
+    Measurements are block rows × block columns × m, with colours before the last axis. The scene
+    is padded with zeros to whole blocks. Without a `matrix`, a Gaussian one is drawn for blocks
+    of side `size`. The prior sees the whole image, so the result has no seams.
+    """
+
+    def __init__(
+        self,
+        shape: Shape,
+        matrix: Array | None = None,
+        ratio: float = 0.1,
+        seed: int = 0,
+        size: int = 32,
+    ) -> None:
+        if matrix is None:
+            pixels = math.prod(checked_shape((size, size)))
+            count = measurement_count(pixels, ratio)
+            require_memory(16 * count * pixels, "The block matrix", "Use a smaller size.")
+            matrix = gaussian_matrix(count, pixels, seed)
+        elif scipy.sparse.issparse(matrix):
+            matrix = scipy.sparse.csr_array(matrix).toarray()
+        self._matrix = finite_array(matrix, "matrix")
+        self._side = math.isqrt(self._matrix.shape[-1]) if self._matrix.ndim == 2 else 0
+        if not self._matrix.size or not self._side or self._side**2 != self._matrix.shape[1]:
+            raise InputError(
+                "A block matrix has a row for each reading and a column for each pixel of a "
+                f"square block, but this one is {self._matrix.shape}. Is it transposed?"
+            )
+        self._grams: dict[tuple[int, int], DenseGram] = {}
+        self._cover(checked_shape(shape, [2, 3]))
+
+    def forward(self, x: Array) -> Array:
+        x = shaped(x, self.input_shape, "scene")
+        (down, across), side = self.output_shape[:2], self._side
+        padded = np.zeros((down * side, across * side, *x.shape[2:]), np.float32)
+        padded[: x.shape[0], : x.shape[1]] = x
+        blocks = padded.reshape(down, side, across, side, -1).transpose(0, 2, 4, 1, 3)
+        return np.asarray(blocks.reshape(-1, side**2) @ self._matrix.T).reshape(self.output_shape)
+
+    def adjoint(self, y: Array) -> Array:
+        y = shaped(y, self.output_shape, "measurements").reshape(-1, len(self._matrix))
+        (down, across), side = self.output_shape[:2], self._side
+        blocks = (y @ self._matrix).reshape(down, across, -1, side, side).transpose(0, 3, 1, 4, 2)
+        padded = blocks.reshape(down * side, across * side, *self.input_shape[2:])
+        return np.ascontiguousarray(padded[: self.input_shape[0], : self.input_shape[1]])
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        """Blocks that the scene's edge cuts short have a Gram matrix of their own."""
+        r = shaped(r, self.output_shape, "residual")
+        z = np.empty_like(r)
+        for rows, height in self._extents(0):
+            for columns, width in self._extents(1):
+                part = r[rows, columns]
+                solved = self._gram(height, width).solve(part.reshape(-1, r.shape[-1]), rho)
+                z[rows, columns] = solved.reshape(part.shape)
+        return z
+
+    def window(self, rows: slice, columns: slice) -> tuple[Operator, tuple[slice, ...]]:
+        part = copy.copy(self)
+        part._cover((rows.stop - rows.start, columns.stop - columns.start, *self.input_shape[2:]))
+        side = self._side
+        return part, tuple(slice(s.start // side, -(-s.stop // side)) for s in (rows, columns))
+
+    def window_step(self) -> tuple[int, int]:
+        return self._side, self._side
+
+    def _cover(self, shape: Shape) -> None:
+        self.input_shape = shape
+        blocks = (-(-side // self._side) for side in shape[:2])
+        self.output_shape = (*blocks, *shape[2:], len(self._matrix))
+
+    def _extents(self, axis: int) -> list[tuple[slice, int]]:
+        """The whole blocks along an axis and the cut one, each with the pixels that it spans."""
+        whole, rest = divmod(self.input_shape[axis], self._side)
+        extents = [(slice(whole), self._side)] if whole else []
+        return [*extents, (slice(whole, None), rest)] if rest else extents
+
+    def _gram(self, height: int, width: int) -> DenseGram:
+        if (height, width) not in self._grams:
+            seen = self._matrix.reshape(-1, self._side, self._side)[:, :height, :width]
+            self._grams[height, width] = DenseGram.of(seen.reshape(len(seen), -1))
+        return self._grams[height, width]

@@ -1,0 +1,96 @@
+"""A fine mask in front of a coarser sensor."""
+
+import math
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Shape, checked_shape, finite_array, measurement_count, shaped
+from csimaging.core.errors import InputError
+from csimaging.core.operator import Operator
+from csimaging.core.stream import Stream
+from csimaging.operators._gram import reciprocal
+
+
+class CodedAperture(Operator):
+    """A still seen through a fine mask, each sensor pixel summing one cell of the scene.
+
+    Cells do not overlap, so AAᵀ is diagonal. They hold a whole number of pixels, so the ratio
+    reached is only close to `ratio`; `cell` sets their rows and columns directly. Without a
+    `mask`, a random 0/1 one is drawn, with an open pixel in every cell.
+    """
+
+    def __init__(
+        self,
+        shape: Shape | None = None,
+        ratio: float = 0.1,
+        seed: int = 0,
+        mask: Array | None = None,
+        cell: tuple[int, int] | None = None,
+    ) -> None:
+        if shape is None and mask is None:
+            raise InputError("The operator coded-aperture needs a shape or a mask.")
+        self.input_shape = checked_shape(np.shape(mask) if shape is None else shape, [2, 3])
+        height, width = self.input_shape[:2]
+        self._cell = _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])
+        self._rows, self._columns = np.arange(height) // self._cell[0], np.arange(width) // self._cell[1]
+        self.output_shape = (int(self._rows[-1]) + 1, int(self._columns[-1]) + 1, *self.input_shape[2:])
+        self._mask = self._random_mask(seed) if mask is None else self._given_mask(mask)
+        self._gram = self._bin(self._mask**2)
+
+    def forward(self, x: Array) -> Array:
+        return self._bin(shaped(x, self.input_shape, "scene") * self._mask)
+
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(self._unbin(shaped(y, self.output_shape, "measurements")) * self._mask)
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        return np.asarray(shaped(r, self.output_shape, "residual") * reciprocal(self._gram + rho))
+
+    def norm(self) -> float:
+        return float(np.sqrt(self._gram.max()))
+
+    def first_guess(self, y: Array) -> Array:
+        """Each cell filled with its mean."""
+        return self._unbin(y * reciprocal(self._bin(self._mask)))
+
+    def window(self, rows: slice, columns: slice) -> tuple[Operator, tuple[slice, ...]]:
+        down, across = self.window_step()
+        index = slice(rows.start // down, -(-rows.stop // down)), slice(columns.start // across, -(-columns.stop // across))
+        return CodedAperture(mask=self._mask[rows, columns], cell=(down, across)), index
+
+    def window_step(self) -> tuple[int, int]:
+        return self._cell[0], self._cell[1]
+
+    def _bin(self, x: Array) -> Array:
+        for axis, side in enumerate(self._cell):
+            x = np.add.reduceat(x, np.arange(0, x.shape[axis], side), axis)
+        return x
+
+    def _unbin(self, y: Array) -> Array:
+        return y.take(self._columns, axis=1).take(self._rows, axis=0)
+
+    def _random_mask(self, seed: int) -> Array:
+        bits = Stream(seed, "coded aperture").bits(math.prod(self.input_shape))
+        mask = bits.reshape(self.input_shape).astype(np.float32)
+        mask[:: self._cell[0], :: self._cell[1]] += self._bin(mask) == 0
+        return mask
+
+    def _given_mask(self, mask: Array) -> Array:
+        mask = finite_array(mask, "mask")
+        if mask.shape not in (self.input_shape, self.input_shape[:2]):
+            raise InputError(f"The mask is {mask.shape} but the scene is {self.input_shape}.")
+        if mask.ndim < len(self.input_shape):
+            mask = np.repeat(mask[..., None], self.input_shape[2], axis=2)
+        return mask
+
+
+def _nearest_cell(height: int, width: int, ratio: float) -> Shape:
+    """The cell that comes closest to `ratio` among those at most twice as long as broad."""
+    wanted = measurement_count(height * width, ratio)
+    longest = min(math.ceil(2 / math.sqrt(ratio)), max(height, width))
+    cells = [(a, b) for a in range(1, longest + 1) for b in range(-(-a // 2), 2 * a + 1)]
+
+    def miss(cell: tuple[int, int]) -> tuple[int, int]:
+        return abs(-(-height // cell[0]) * -(-width // cell[1]) - wanted), abs(cell[0] - cell[1])
+
+    return min(cells, key=miss)

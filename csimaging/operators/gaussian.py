@@ -1,0 +1,36 @@
+"""The paper's dense Gaussian matrix."""
+
+import math
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Shape, checked_shape, measurement_count, require_memory
+from csimaging.core.stream import Stream
+from csimaging.core.threads import in_strips
+from csimaging.operators.matrix import Matrix
+
+
+class Gaussian(Matrix):
+    """A dense matrix over the whole scene, with independent N(0, 1/M) entries."""
+
+    def __init__(self, shape: Shape, ratio: float = 0.1, seed: int = 0) -> None:
+        size = math.prod(checked_shape(shape))
+        count = measurement_count(size, ratio)
+        require_memory(
+            4 * count * (size + 2 * count),
+            f"A dense {count}×{size} Gaussian matrix",
+            "Use the operator hadamard or block, a lower ratio, or a smaller picture.",
+        )
+        super().__init__(gaussian_matrix(count, size, seed), shape)
+
+
+def gaussian_matrix(count: int, size: int, seed: int) -> Array:
+    """A `count`×`size` float32 matrix of N(0, 1/count). Each row has a stream of its own."""
+    matrix = np.empty((count, size), np.float32)
+
+    def draw(start: int, stop: int) -> None:
+        for row in range(start, stop):
+            np.multiply(Stream(seed, "gaussian", row).normal(size), count**-0.5, out=matrix[row])
+
+    in_strips(draw, count, least=2**22 // size)
+    return matrix

@@ -1,0 +1,71 @@
+"""The user's own matrix."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from csimaging.core.arrays import Array, Shape, checked_shape, finite_array, require_memory, shaped
+from csimaging.core.errors import InputError
+from csimaging.core.operator import Operator
+from csimaging.operators._gram import DenseGram, reciprocal
+
+_LARGEST_SPARSE_GRAM = 3000
+
+
+class Matrix(Operator):
+    """A dense or sparse M×N matrix, of any rank, applied to the scene flattened row by row.
+
+    A float64 matrix computes in float64, any other in float32.
+    """
+
+    def __init__(self, matrix: Any, shape: Shape | None = None) -> None:
+        self._sparse = scipy.sparse.issparse(matrix)
+        matrix = scipy.sparse.csr_array(matrix) if self._sparse else np.asarray(matrix)
+        if matrix.ndim != 2 or 0 in matrix.shape:
+            raise InputError(f"The matrix must be M×N, a row for each reading, not {matrix.shape}.")
+        self.dtype = np.float64 if matrix.dtype == np.float64 else np.float32
+        entries = finite_array(matrix.data if self._sparse else matrix, "matrix", self.dtype)
+        self._matrix = matrix.astype(self.dtype) if self._sparse else entries
+        count, size = matrix.shape
+        self.input_shape = (size,) if shape is None else checked_shape(shape)
+        self.output_shape = (count,)
+        if (pixels := math.prod(self.input_shape)) != size:
+            remedy = "Transpose the matrix." if pixels == count else "Correct the shape."
+            raise InputError(
+                f"The matrix has {size} columns, but the shape {self.input_shape} has {pixels} "
+                f"pixels. {remedy}"
+            )
+
+    def forward(self, x: Array) -> Array:
+        return np.asarray(self._matrix @ shaped(x, self.input_shape, "scene", self.dtype).ravel())
+
+    def adjoint(self, y: Array) -> Array:
+        y = shaped(y, self.output_shape, "measurements", self.dtype)
+        return np.asarray(self._matrix.T @ y).reshape(self.input_shape)
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        r = shaped(r, self.output_shape, "residual", self.dtype)
+        if self._diagonal is not None:
+            return np.asarray(r * reciprocal(self._diagonal + rho))
+        if self._sparse and len(r) > _LARGEST_SPARSE_GRAM:
+            return super().solve_gram(r, rho)
+        return self._gram.solve(r, rho)
+
+    @cached_property
+    def _diagonal(self) -> Array | None:
+        """The diagonal of AAᵀ if that is all of it, because no two rows share a pixel."""
+        if self._sparse and np.bincount(self._matrix.indices, minlength=1).max() <= 1:
+            return np.asarray(self._matrix.multiply(self._matrix).sum(axis=1))
+        return None
+
+    @cached_property
+    def _gram(self) -> DenseGram:
+        if self._sparse:
+            wide = self._matrix.astype(np.float64)
+            return DenseGram((wide @ wide.T).toarray())
+        size = 2 * self._matrix.itemsize * len(self._matrix) ** 2
+        require_memory(size, "Factoring AAᵀ", "Use the solver ait or fista, which need no factor.")
+        return DenseGram.of(self._matrix)

@@ -1,0 +1,173 @@
+"""Analysis, thresholding and synthesis of every overlapping patch, in one pass.
+
+The 2-D DCT is separable, so one row of patches shares a single transform of its columns. The
+transform along the row then runs for sixteen neighbouring patches at once. Most coefficients fall
+below the threshold, and work on those that are known to is skipped.
+"""
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.core.compiled import inline, kernel
+from csimaging.core.simd import LANES, exceeds, keep, load, maximum, splat, spread, store
+
+SPAN = 8 * LANES
+"""Columns are finished this many at a time, so that all scratch space stays in cache."""
+
+
+@kernel
+def threshold_patches(
+    image: Array,
+    basis: Array,
+    taps: tuple[int, ...],
+    on_row: Array,
+    on_column: Array,
+    soft: bool,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Write rows `start` to `stop` of the result of thresholding at one.
+
+    Pixel (i, j) of `out` is pixel (i + size − 1, j + margin) of the padded `image`, where the
+    margin is size − 1 rounded up to whole vectors. `on_row` and `on_column` are 1 where patches
+    start. `taps` has the patch's length, which makes that a constant for the compiler.
+
+    Soft thresholding averages patches evenly. Hard thresholding keeps each patch's mean, and
+    weights the patch by the reciprocal of the number of coefficients kept.
+    """
+    size = len(taps)
+    margin = (size + LANES - 2) // LANES * LANES
+    pitch = SPAN + 2 * margin
+    columns = _scratch(size * pitch)
+    coefficients = _scratch(size * size * pitch)
+    weights = _scratch(pitch)
+    sums, shares = _scratch(size * pitch), _scratch(size * pitch)
+    alive = np.zeros((size, pitch // LANES), np.int64)
+
+    for left in range(0, out.shape[1], SPAN):
+        width = min(SPAN, out.shape[1] - left)
+        sums[:] = 0
+        shares[:] = 0
+        for top in range(start, stop + size - 1):
+            if on_row[top]:
+                corner = top * image.shape[1] + left
+                for j in range(0, width + 2 * margin, LANES):
+                    _down(image, corner + j, basis, taps, columns, j, pitch)
+                for j in range(0, width + margin, LANES):
+                    share = load(on_column, left + j)
+                    _across(columns, basis, taps, soft, share, coefficients, weights, alive, j, pitch)
+                for j in range(margin, width + margin, LANES):
+                    _back(coefficients, weights, alive, basis, taps, top, sums, shares, j, pitch)
+            # No later patch covers this row. Its place in the ring passes to a row further down.
+            ring = top % size * pitch + margin
+            for j in range(0, width, LANES):
+                if top - size + 1 >= start:
+                    mean = load(sums, ring + j) / load(shares, ring + j)
+                    store(out, (top - size + 1) * out.shape[1] + left + j, mean)
+                store(sums, ring + j, splat(0))
+                store(shares, ring + j, splat(0))
+
+
+@inline
+def _scratch(size: int) -> Array:
+    spare = np.zeros(size + LANES, np.float32)
+    return spare[(LANES - spare.ctypes.data // 4 % LANES) % LANES :]
+
+
+@inline
+def _down(
+    image: Array, at: int, basis: Array, taps: tuple[int, ...], columns: Array, j: int, pitch: int
+) -> None:
+    """Transform sixteen columns of one row of patches."""
+    size = len(taps)
+    for u in range(size):
+        value = splat(0)
+        for a in range(size):
+            value += spread(basis, u * size + a) * load(image, at + a * image.shape[1])
+        store(columns, u * pitch + j, value)
+
+
+@inline
+def _across(
+    columns: Array,
+    basis: Array,
+    taps: tuple[int, ...],
+    soft: bool,
+    share: Array,
+    coefficients: Array,
+    weights: Array,
+    alive: Array,
+    j: int,
+    pitch: int,
+) -> None:
+    """Finish the transform of sixteen patches, threshold it, and weight what is left."""
+    size, one, kept = len(taps), splat(1), splat(0)
+    for u in range(size):
+        energy = splat(0)
+        for b in range(size):
+            energy += load(columns, u * pitch + j + b) * load(columns, u * pitch + j + b)
+        before, now = alive[u, j // LANES], 0
+        # The transform keeps energy, so no coefficient here can be larger than its root.
+        if u == 0 or exceeds(energy, one):
+            for v in range(size):
+                value = splat(0)
+                for b in range(size):
+                    value += spread(basis, v * size + b) * load(columns, u * pitch + j + b)
+                large = exceeds(value * value, one)
+                if soft:
+                    value -= splat(0) - maximum(splat(0) - maximum(value, splat(-1)), splat(-1))
+                elif u == v == 0:
+                    large = 0xFFFF
+                kept += keep(large, one)
+                now |= (large != 0) << v
+                store(coefficients, (u * size + v) * pitch + j, keep(large, value))
+        elif before:
+            for v in range(size):
+                store(coefficients, (u * size + v) * pitch + j, splat(0))
+        alive[u, j // LANES] = now
+    weight = share if soft else share / kept
+    store(weights, j, weight)
+    for u in range(size):
+        if alive[u, j // LANES]:
+            for v in range(size):
+                at = (u * size + v) * pitch + j
+                store(coefficients, at, load(coefficients, at) * weight)
+
+
+@inline
+def _back(
+    coefficients: Array,
+    weights: Array,
+    alive: Array,
+    basis: Array,
+    taps: tuple[int, ...],
+    top: int,
+    sums: Array,
+    shares: Array,
+    j: int,
+    pitch: int,
+) -> None:
+    """Add to sixteen columns of the ring what every patch in this row says about them."""
+    size = len(taps)
+    for u in range(size):
+        reaching = 0
+        for block in range((j - size + 1) // LANES, j // LANES + 1):
+            reaching |= alive[u, block]
+        if reaching:
+            column = splat(0)
+            for v in range(size):
+                if reaching >> v & 1:
+                    part = splat(0)
+                    for b in range(size):
+                        at = (u * size + v) * pitch + j - b
+                        part += spread(basis, v * size + b) * load(coefficients, at)
+                    column += part
+            for a in range(size):
+                at = (top + a) % size * pitch + j
+                store(sums, at, load(sums, at) + spread(basis, u * size + a) * column)
+    share = splat(0)
+    for b in range(size):
+        share += load(weights, j - b)
+    for a in range(size):
+        store(shares, a * pitch + j, load(shares, a * pitch + j) + share)
