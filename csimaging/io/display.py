@@ -1,0 +1,80 @@
+"""Numbers made fit to look at."""
+
+import math
+
+import numpy as np
+
+from csimaging.io.variables import Array, Kind
+
+MAX_SHEET_FRAMES = 64
+
+
+def natural_range(values: Array) -> float:
+    """The data range of values that come with none.
+
+    It is 1 or 255 where they reach a quarter of that and stay within it, else their span from zero.
+    """
+    finite = values[np.isfinite(values)]
+    span = float(finite.max(initial=0)) - float(finite.min(initial=0))
+    return next((usual for usual in (1.0, 255.0) if usual / 4 <= span <= usual), span or 1.0)
+
+
+def display_limits(values: Array, data_range: float | None = None) -> tuple[float, float]:
+    """The values to show as black and as white.
+
+    With no known range they are the 0.5 and 99.5 percentiles, so hot pixels do not dim the rest.
+    """
+    if data_range is not None:
+        return 0.0, data_range
+    finite = values[np.isfinite(values)]
+    for percentiles in ((0.5, 99.5), (0, 100)) if finite.size else ():
+        black, white = np.percentile(finite, percentiles)
+        if black < white:
+            return float(black), float(white)
+    return 0.0, natural_range(finite)
+
+
+def quantise(values: Array, limits: tuple[float, float], bits: int = 8) -> Array:
+    """8 or 16-bit integers, from black to white between `limits`. NaN is black."""
+    black, white = limits
+    unit = np.clip(np.nan_to_num((values.astype(float) - black) / (white - black)), 0, 1)
+    return np.asarray(np.rint(unit * (2**bits - 1)), f"u{bits // 8}")
+
+
+def to_8bit(values: Array, data_range: float | None = None) -> Array:
+    """Values of any shape as 0..255."""
+    return quantise(values, display_limits(values, data_range))
+
+
+def false_colour(cube: Array) -> Array:
+    """An 8-bit RGB picture of a cube: its first bands are blue and its last ones red."""
+    position = (np.arange(cube.shape[-1]) + 0.5) / cube.shape[-1]
+    response = np.exp(-0.5 * ((position[:, None] - [5 / 6, 1 / 2, 1 / 6]) / 0.15) ** 2)
+    rgb = np.nan_to_num(cube) @ (response / response.sum(axis=0)).astype(np.float32)
+    rgb = np.maximum(rgb, 0)
+    return quantise(rgb, (0.0, display_limits(rgb)[1]))
+
+
+def sheet_frames(count: int) -> list[int]:
+    """Which of `count` frames a contact sheet shows: all, or an evenly spaced choice."""
+    return [round(at) for at in np.linspace(0, count - 1, min(count, MAX_SHEET_FRAMES))]
+
+
+def contact_sheet(stack: Array) -> Array:
+    """The frames or bands of the last axis side by side, in reading order."""
+    shown = sheet_frames(stack.shape[-1])
+    rows = math.isqrt(len(shown))
+    columns = math.ceil(len(shown) / rows)
+    height, width = stack.shape[:2]
+    sheet = np.zeros((rows, height, columns, width), stack.dtype)
+    for place, index in enumerate(shown):
+        sheet[place // columns, :, place % columns] = stack[..., index]
+    return sheet.reshape(rows * height, columns * width)
+
+
+def as_picture(values: Array, kind: Kind, data_range: float | None = None) -> Array:
+    """One 8-bit picture of a scene: itself, a video's contact sheet or a cube's false colour."""
+    if kind == "spectral":
+        return false_colour(values)
+    pixels = to_8bit(values, data_range)
+    return contact_sheet(pixels) if kind == "video" else np.atleast_2d(pixels)

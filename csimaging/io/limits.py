@@ -1,0 +1,84 @@
+"""What a file may claim, checked from its headers before any memory is set aside."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from csimaging.core.errors import InputError
+
+MAX_PIXELS = 2**27  # in one picture or page
+MAX_BYTES = 2**32  # read at once
+MAX_DEPTH = 32  # of structs or groups within each other
+MAX_ENTRIES = 100_000  # variables in a file
+MAX_PAGES = 1_000_000
+MAX_TEXT_BYTES = 2**28
+MAX_CELLS = 2**25
+
+# Deflate packs at most 1,032 to 1 and LZW about 1,400 to 1. Small claims are harmless.
+_MAX_PACKING = 2000
+_SMALL = 2**26
+
+
+def describe(shape: Sequence[int]) -> str:
+    """A shape as people write it: 256×256×8."""
+    return "×".join(map(str, shape)) or "1"
+
+
+def check_bytes(shape: Sequence[int], itemsize: int) -> None:
+    """Refuse an array too large to read at once."""
+    size = math.prod(shape) * itemsize
+    if size > MAX_BYTES:
+        raise InputError(
+            f"an array of {describe(shape)} needs {size / 2**30:,.1f} GiB, over the limit of "
+            f"{MAX_BYTES >> 30} GiB read at once. Split or crop it."
+        )
+
+
+def check_pixels(height: int, width: int) -> None:
+    """Refuse a picture with too many pixels."""
+    if height * width > MAX_PIXELS:
+        raise InputError(
+            f"a picture of {height}×{width} is over the limit of {MAX_PIXELS:,} pixels. "
+            "Crop or bin it."
+        )
+
+
+def check_packing(claimed: int, stored: int) -> None:
+    """Refuse a header that claims more bytes than any compression gets out of `stored` bytes."""
+    if claimed > max(_SMALL, _MAX_PACKING * stored):
+        raise InputError(
+            f"its header claims {claimed:,} bytes of data but it stores only {stored:,}. "
+            "It is damaged or was never filled in; save or copy it again."
+        )
+
+
+def check_count(count: int, limit: int, things: str) -> None:
+    """Refuse more than `limit` things."""
+    if count > limit:
+        raise InputError(
+            f"it is over the limit of {limit:,} {things}. "
+            "Save only the data you need, for example as .npy."
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong while reading `path` into one InputError that names it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"Cannot read {path}: it does not fit in the memory available. Split or crop it."
+        ) from None
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check its name and permissions."
+        ) from None
+    except Exception as error:  # Decoders answer damaged bytes with errors of every type.
+        raise InputError(
+            f"Cannot read {path}: it is cut short, damaged or not what its suffix says "
+            f"({error or type(error).__name__}). Save or copy it again."
+        ) from error

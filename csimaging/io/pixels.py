@@ -1,0 +1,38 @@
+"""From samples as a file stores them to the picture that a viewer shows."""
+
+import numpy as np
+
+from csimaging.io.variables import Array, Kind
+
+ALPHA_NOTE = "The picture is partly transparent. Its alpha channel is ignored."
+
+
+def upright(pixels: Array, orientation: int) -> Array:
+    """Apply an EXIF or TIFF orientation, 1 to 8."""
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        pixels = pixels[:, ::-1]
+    if orientation in (3, 4, 7, 8):
+        pixels = pixels[::-1]
+    return pixels
+
+
+def is_grey(colours: Array) -> bool:
+    """Whether red, green and blue, on the last axis, are the same everywhere."""
+    return bool((colours == colours[..., :1]).all())
+
+
+def cmyk_to_rgb(inks: Array, white: float) -> Array:
+    """The plain conversion, with no colour profile."""
+    rgb = (white - inks[..., :3].astype(np.float32)) * (1 - inks[..., 3:4] / np.float32(white))
+    return np.asarray(rgb if inks.dtype.kind == "f" else rgb.round(), inks.dtype)
+
+
+def picture_kind(frame: Array, count: int) -> Kind:
+    """What `count` frames like `frame` are."""
+    if count > 1:
+        return "video"
+    if frame.ndim == 2:
+        return "grey"
+    return "colour" if frame.shape[-1] == 3 else "spectral"

@@ -1,0 +1,59 @@
+"""What one cell is, and the number that it spells."""
+
+import re
+from enum import Enum
+from functools import lru_cache
+
+
+class Cell(Enum):
+    EMPTY = "empty"
+    MISSING = "missing"
+    NUMBER = "number"
+    STAMP = "date or time"
+    TEXT = "text"
+
+
+_SPACES = " '’\u00a0\u2009\u202f"  # between thousands
+_MISSING = re.compile(
+    r"[-+]?(nan|inf|infinity|∞|nan\(ind\)|1\.#(inf|ind|qnan)0*)|n/?a|<na>|null|none|-"
+    r"|#(n/a|nv|div/0!|num!|value!|ref!)",
+    re.IGNORECASE,
+)
+_STAMP = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([ T,].*)?|\d+:\d\d.*")
+
+
+def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = (
+        rf"[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    )
+    digits = rf"(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{digits})(?:[eEdD][-+]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = {
+    decimal: str.maketrans({decimal: ".", "d": "e", "D": "e"} | dict.fromkeys(group + _SPACES))
+    for decimal, group in (".,", ",.")
+}
+
+
+@lru_cache(maxsize=2**12)
+def classify(cell: str) -> Cell:
+    """A number is one with either decimal mark."""
+    if not cell:
+        return Cell.EMPTY
+    if is_number(cell, ".") or is_number(cell, ","):
+        return Cell.NUMBER
+    if _MISSING.fullmatch(cell):
+        return Cell.MISSING
+    return Cell.STAMP if _STAMP.fullmatch(cell) else Cell.TEXT
+
+
+def is_number(cell: str, decimal: str) -> bool:
+    """Whether the cell is a number where `decimal` is the decimal mark."""
+    return _NUMBER[decimal].fullmatch(cell) is not None
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """The value of a cell for which `is_number` holds."""
+    return float(cell.translate(_PLAIN[decimal]))

@@ -1,0 +1,149 @@
+"""From a table to its readings: the columns asked for, or all but those that count or time."""
+
+import re
+
+import numpy as np
+
+from csimaging.core.errors import InputError
+from csimaging.io.text.table import Table
+from csimaging.io.variables import Array
+
+_INDEX_NAME = re.compile(
+    r"(\w+[ _])?(index|idx|id|no|nr)\.?|#|unnamed: 0"
+    r"|(elapsed[ _]?)?(time|timestamp|date|datetime|zeit|temps|tiempo)([ _/]?[(\[]?\w{1,3}[)\]]?)?"
+)
+# These may as well name readings, so the values must also rise.
+_LIKELY_INDEX_NAME = re.compile(r"([ikntx]|pattern|sample|frame|row|number|seconds)s?(\W.*|_.*)?")
+_BY_CHANCE = 12  # Fewer readings than this may well rise by chance.
+_FEW = 8  # More columns than this are a matrix, where only the first can be an index.
+
+
+def pick_readings(table: Table, choice: str | None, notes: list[str]) -> Array:
+    """A vector for one column or row, else a matrix. A few long rows are treated as columns."""
+    values, names = table.values, table.names
+    columns = [at for at in range(values.shape[1]) if at not in table.words]
+    lies_in_rows = len(values) <= _FEW < len(columns)
+    if choice is not None:
+        by_header = _key(choice.split(",")[0]) in map(_key, names)
+        if lies_in_rows and not by_header:
+            rows = _chosen(choice, table.labels, "row")
+            return _squeeze(values[np.ix_(rows, _without_index(table, columns, notes))])
+        return _squeeze(values[:, _chosen_columns(choice, table)])
+
+    if table.words:
+        notes.append(f"Left out {_show(sorted(table.words), names, 'column')}: not numbers.")
+    columns = _without_index(table, columns, notes)
+    values = values[:, columns]
+    if len(columns) > len(values) or len(columns) > _FEW:
+        values = values[_readings(values.T, table.labels, range(len(values)), "row", notes)]
+    if len(columns) <= _FEW and any(names):
+        notes.append(f"Took the readings from {_show(columns, names, 'column')}.")
+    return _squeeze(values)
+
+
+def _without_index(table: Table, columns: list[int], notes: list[str]) -> list[int]:
+    return _readings(table.values, table.names, columns, "column", notes)
+
+
+def _readings(
+    values: Array, names: list[str], columns: list[int] | range, word: str, notes: list[str]
+) -> list[int]:
+    """Those of `columns` that are not an index or a time."""
+    is_matrix = len(columns) > _FEW
+    suspects = columns[:1] if is_matrix else columns
+    named = [at for at in columns[:_FEW] if _is_named_index(values[:, at], names[at], at, names)]
+    rising = [at for at in suspects if _counts(values[:, at]) or _rises(values[:, at])]
+    if is_matrix:  # A smooth picture rises too, but then so does the next column.
+        after = values[:, columns[1]]
+        rising = [at for at in rising if not (_counts(after) or _rises(after))]
+    elif len({*named, *rising}) == len(columns):  # Some of them must be the readings.
+        counters = [at for at in rising[:-1] if _counts(values[:, at])]
+        if len(columns) > 1 and not (named or counters):
+            raise InputError(
+                f"every {word} rises steadily, so any could be an index or a time. "
+                f"Name the readings, as in FILE:2 or FILE:1-{len(columns)}"
+            )
+        rising = counters
+    dropped = sorted({*named, *rising})
+    if len(dropped) == len(columns):
+        raise InputError(
+            f"its only numbers are an index or a time, in {_show(dropped, names, word)}. "
+            f"If those are the readings, say so: FILE:{dropped[-1] + 1}"
+        )
+    if dropped:
+        notes.append(
+            f"Left out {_show(dropped, names, word)} as an index or a time. "
+            f"To choose {word}s yourself, write FILE:NAME or FILE:NUMBER."
+        )
+    for at in dropped:
+        steps = np.diff(values[:, at])
+        if np.any(steps < 0) or np.mean(steps == 1) > 0.9 > np.all(steps == 1):
+            notes.append(
+                f"The index in {_show([at], names, word)} skips or is out of order. "
+                "The readings are taken as they stand in the file."
+            )
+    return [at for at in columns if at not in dropped]
+
+
+def _is_named_index(column: Array, name: str, at: int, names: list[str]) -> bool:
+    if _INDEX_NAME.fullmatch(_key(name)):
+        return True
+    is_corner = at == 0 and not name and any(names)
+    is_likely = is_corner or _LIKELY_INDEX_NAME.fullmatch(_key(name)) is not None
+    return is_likely and at < len(names) - 1 and bool(np.all(np.diff(column) > 0))
+
+
+def _counts(column: Array) -> bool:
+    """Whether it goes in equal steps: by one from 0 or 1, or by any over five values or more."""
+    steps = np.diff(column)
+    if len(column) < 3 or not steps[0]:
+        return False
+    from_the_start = column[0] in (0, 1) and steps[0] == 1
+    return (from_the_start or len(column) >= 5) and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+
+
+def _rises(column: Array) -> bool:
+    """Whether it keeps rising like a clock, which may jitter or be coarser than the readings."""
+    steps = np.diff(column[~np.isnan(column)])
+    return len(column) >= _BY_CHANCE and bool(np.all(steps >= 0) and np.count_nonzero(steps) > 1)
+
+
+def _chosen_columns(choice: str, table: Table) -> list[int]:
+    columns = _chosen(choice, table.names, "column")
+    if wrong := sorted(table.words.intersection(columns)):
+        raise InputError(
+            f"there are no numbers in {_show(wrong, table.names, 'column')}. Choose another."
+        )
+    return columns
+
+
+def _chosen(choice: str, names: list[str], word: str) -> list[int]:
+    """The places named by `counts`, `2`, `pos,neg` or `2-5`. Numbers count from 1."""
+    keys = [_key(name) for name in names]
+    chosen: list[int] = []
+    for part in [choice] if _key(choice) in keys else choice.split(","):
+        span = re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,9}))?\s*", part)
+        if span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(names):
+            chosen += range(int(span[1]) - 1, int(span[2] or span[1]))
+        elif not span and part.strip() and keys.count(_key(part)) == 1:
+            chosen.append(keys.index(_key(part)))
+        else:
+            raise InputError(
+                f"{part!r} does not name one {word}. "
+                f"Choose from {_show(list(range(len(names))), names, word)}."
+            )
+    return chosen
+
+
+def _key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _show(places: list[int], names: list[str], word: str) -> str:
+    shown = [f"{at + 1} ({names[at][:40]})" if names[at] else f"{at + 1}" for at in places]
+    shown = shown if len(shown) <= _FEW else [*shown[: _FEW - 1], f"… {shown[-1]}"]
+    return f"{word}{'s' * (len(places) > 1)} {', '.join(shown)}"
+
+
+def _squeeze(values: Array) -> Array:
+    return values.ravel() if 1 in values.shape else values

@@ -1,0 +1,172 @@
+"""From rows to a table of numbers: leave out titles, headers, comments and footers."""
+
+import math
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from csimaging.core.errors import InputError
+from csimaging.io import limits
+from csimaging.io.text.cells import Cell, classify, is_number, to_number
+from csimaging.io.text.decimal_mark import find_decimal
+from csimaging.io.text.rows import Row
+from csimaging.io.variables import Array
+
+_WORDS = (Cell.TEXT, Cell.STAMP)
+_UNIT = re.compile(r"[(\[].*[)\]]|[kmnuµμ]?[sVAW]|Hz|a\.u\.|-|")
+_DAMAGED_NUMBER = re.compile(r"[-+<>~]?[\d.,]*\d[\d.,]*\S?\d*")
+
+Pattern = tuple[tuple[int, Cell], ...]  # where a row has words
+
+
+class Table(NamedTuple):
+    values: Array  # NaN in empty cells and in columns of words
+    names: list[str]  # of the columns; empty where there is no header
+    labels: list[str]  # of the rows, from a first column of words
+    words: set[int]  # the columns of words, dates or times
+
+
+def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
+    """The block of rows that holds the numbers, each reading in its place."""
+    filled = [row for row in rows if any(row.cells) or row.cells == [""]]
+    data = [row for row in filled if not row.comment]
+    pattern, first, last = _find_body(data)
+    body = data[first : last + 1]
+    above = [row for row in filled if row.line < body[0].line]
+    if _numbers_the_columns(body):
+        above.append(body.pop(0))
+    if first:
+        notes.append(f"The numbers start on line {body[0].line}.")
+    if data[last + 1 :]:
+        notes.append(f"Left out the footer, from line {data[last + 1].line} on.")
+    headers = {tuple(row.cells) for row in above if _words(row) != pattern}
+    body = [row for row in body if tuple(row.cells) not in headers]
+    width = _find_width(body, above, delimiter)
+    body = _settle_blanks(body, rows, notes)
+    limits.check_count(len(body) * width, limits.MAX_CELLS, "cells")
+
+    words = {column for column, _ in pattern}
+    grid = [row.cells[:width] + [""] * (width - len(row.cells)) for row in body]
+    values = _to_numbers(grid, [row.line for row in body], words, delimiter, decimal)
+    labels = [cells[0] if 0 in words else "" for cells in grid]
+    return Table(values, _find_names(above, width, pattern), labels, words)
+
+
+def _words(row: Row) -> Pattern:
+    return tuple((at, kind) for at, kind in enumerate(map(classify, row.cells)) if kind in _WORDS)
+
+
+def _length(row: Row) -> int:
+    """Its cells, not counting empty ones at the end."""
+    return next((at for at in range(len(row.cells), 0, -1) if row.cells[at - 1]), 0)
+
+
+def _find_body(rows: list[Row]) -> tuple[Pattern, int, int]:
+    """The pattern of the rows with most of the numbers, and the first and last row of readings."""
+    patterns = [_words(row) for row in rows]
+    votes: Counter[Pattern] = Counter()
+    for row, pattern in zip(rows, patterns, strict=True):
+        votes[pattern] += list(map(classify, row.cells)).count(Cell.NUMBER)
+    if not votes.total():
+        raise InputError("it holds no numbers. Save the readings as plain numbers, with no units.")
+    usual = votes.most_common(1)[0][0]
+    members = [at for at, pattern in enumerate(patterns) if pattern == usual]
+    first, last = members[0], members[-1]
+    # A spoilt first or last reading must be reported, not taken for a header or a footer.
+    while first and _is_spoilt(rows[first - 1], rows[first]):
+        first -= 1
+    while rows[last + 1 :] and _is_spoilt(rows[last + 1], rows[last]):
+        last += 1
+    return usual, first, last
+
+
+def _is_spoilt(row: Row, neighbour: Row) -> bool:
+    if _length(row) != _length(neighbour) or not row.cells:
+        return False
+    kind = classify(row.cells[0])
+    if kind is Cell.TEXT:
+        return _DAMAGED_NUMBER.fullmatch(row.cells[0]) is not None
+    return kind is classify(neighbour.cells[0]) and kind in (Cell.NUMBER, Cell.STAMP)
+
+
+def _numbers_the_columns(body: list[Row]) -> bool:
+    """Whether the first row is a header such as pandas writes: `,0,1` or `0,1`."""
+    cells = body[0].cells[: _length(body[0])]
+    if len(body) > 1 and cells[:1] == [""] and body[1].cells[0] in ("0", "1"):
+        return cells[1:] in _countings(len(cells) - 1) and len(cells) == len(body[1].cells)
+    return cells == _countings(len(cells))[0] and _is_whole_scan(len(body) - 1)
+
+
+def _countings(count: int) -> list[list[str]]:
+    return [[str(number) for number in range(start, start + count)] for start in (0, 1)]
+
+
+def _is_whole_scan(count: int) -> bool:
+    """Full single-pixel acquisitions have a power of two of readings."""
+    return count >= 16 and count.bit_count() == 1
+
+
+def _find_width(body: list[Row], above: list[Row], delimiter: str) -> int:
+    lengths = [_length(row) for row in body]
+    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    if above and _length(above[-1]) == max(lengths):
+        usual = max(usual, max(lengths))
+    for at, (row, length) in enumerate(zip(body, lengths, strict=True)):
+        # Blanks do not show which cell is missing, and a short first row may be a title.
+        short = length < min(usual, max(lengths)) and len(row.cells) < usual
+        if length > usual or (short and (delimiter == " " or not at)):
+            raise InputError(
+                f"line {row.line} has {length} cells where the others have {usual}. "
+                "Write NaN for a missing reading, or start the line with # to leave it out."
+            )
+    return max(lengths)
+
+
+def _settle_blanks(body: list[Row], rows: list[Row], notes: list[str]) -> list[Row]:
+    """A spreadsheet saves a spacer and a row of missing readings alike. Only the count can tell."""
+    between = rows[body[0].line : body[-1].line]
+    blanks = [row for row in between if not any(row.cells) and row.cells != [""]]
+    blanks = [row for row in blanks if not row.comment]
+    if not blanks:
+        return body
+    where = f"{len(blanks):,} empty rows among the readings, the first on line {blanks[0].line},"
+    if _is_whole_scan(len(body) + len(blanks)) and not _is_whole_scan(len(body)):
+        notes.append(f"Took {where} for missing readings. Delete them if they are only spacers.")
+        return sorted(body + blanks)
+    notes.append(f"Skipped {where} as spacers. Write NaN where a reading is missing.")
+    return body
+
+
+def _to_numbers(
+    grid: list[list[str]], lines: list[int], words: set[int], delimiter: str, decimal: str | None
+) -> Array:
+    columns = {at: cells for at, cells in enumerate(zip(*grid, strict=True)) if at not in words}
+    spelt = [{c for c in set(cells) if classify(c) is Cell.NUMBER} for cells in columns.values()]
+    decimal = decimal or find_decimal(spelt, delimiter)
+    numbers = {c: to_number(c, decimal) for c in set().union(*spelt) if is_number(c, decimal)}
+    values = np.full((len(grid), len(grid[0])), np.nan)
+    for at, cells in columns.items():
+        others = set(cells).difference(numbers)
+        if wrong := {cell for cell in others if classify(cell) not in (Cell.EMPTY, Cell.MISSING)}:
+            line, cell = next(pair for pair in zip(lines, cells, strict=True) if pair[1] in wrong)
+            spelling = f" with --decimal {decimal}" if classify(cell) is Cell.NUMBER else ""
+            raise InputError(
+                f"{cell[:40]!r} on line {line} is not a number{spelling}. Write NaN for a missing "
+                "reading, or start the line with # to leave it out."
+            )
+        values[:, at] = [numbers.get(cell, math.nan) for cell in cells]
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _find_names(above: list[Row], width: int, pattern: Pattern) -> list[str]:
+    """The nearest row above that has a name for each column, passing over a row of units."""
+    for row in reversed(above[-2:]):
+        cells = row.cells[: _length(row)]
+        if len(cells) == width - 1 and pattern[:1] == ((0, Cell.TEXT),):  # as R writes it
+            cells = ["", *cells]
+        is_units = row is not above[0] and all(map(_UNIT.fullmatch, cells))
+        if len(cells) == width and not is_units:
+            return cells
+    return [""] * width
