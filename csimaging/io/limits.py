@@ -80,5 +80,5 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:  # Decoders answer damaged bytes with errors of every type.
         raise InputError(
             f"Cannot read {path}: it is cut short, damaged or not what its suffix says "
-            f"({error or type(error).__name__}). Save or copy it again."
+            f"({str(error) or type(error).__name__}). Save or copy it again."
         ) from error

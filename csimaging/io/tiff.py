@@ -19,13 +19,8 @@ from csimaging.io.pixels import ALPHA_NOTE, cmyk_to_rgb, is_grey, picture_kind, 
 from csimaging.io.tiff_samples import read_samples
 from csimaging.io.variables import Array, Contents, Variable
 
-_CHANNELS = {
-    PHOTOMETRIC.MINISWHITE: 1,
-    PHOTOMETRIC.MINISBLACK: 1,
-    PHOTOMETRIC.PALETTE: 1,
-    PHOTOMETRIC.CFA: 1,
-    PHOTOMETRIC.RGB: 3,
-    PHOTOMETRIC.SEPARATED: 4,
+_MODELS = {
+    PHOTOMETRIC[name] for name in ("MINISWHITE", "MINISBLACK", "PALETTE", "CFA", "RGB", "SEPARATED")
 }
 _ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 
@@ -119,7 +114,7 @@ def _palette(page: Any) -> Array:
 
 
 def _pixels(page: Any, samples: Array, grey: bool) -> Array:
-    if page.photometric not in _CHANNELS:
+    if page.photometric not in _MODELS:
         raise InputError("its colour model is not read. Save it as grey or RGB.")
     if _has_alpha(page):
         samples = samples[..., :-1]

@@ -17,7 +17,8 @@ from csimaging.core.errors import InputError
 from csimaging.io import limits
 from csimaging.io.variables import Array
 
-_COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "CCITT_T6", "LZMA", "ZSTD")
+_LOSSLESS = "NONE LZW ADOBE_DEFLATE DEFLATE PACKBITS CCITTFAX4 LZMA ZSTD"
+_COMPRESSIONS = {COMPRESSION[name] for name in _LOSSLESS.split()}
 
 
 def read_samples(page: Any) -> Array:
@@ -48,8 +49,8 @@ def _check(page: Any, rows: int, columns: int) -> None:
     limits.check_pixels(rows, columns)
     limits.check_bytes(page.shaped, max(4, page.bitspersample // 8))
     limits.check_packing(page.size * page.bitspersample // 8, page.parent.filehandle.size)
-    name = getattr(page.compression, "name", page.compression)
-    if name not in _COMPRESSIONS:
+    if page.compression not in _COMPRESSIONS:
+        name = getattr(page.compression, "name", page.compression)
         raise InputError(
             f"its compression, {name}, is not read. Save it with LZW, deflate or none."
         )

@@ -24,47 +24,31 @@ def pick_readings(table: Table, choice: str | None, notes: list[str]) -> Array:
     columns = [at for at in range(values.shape[1]) if at not in table.words]
     lies_in_rows = len(values) <= _FEW < len(columns)
     if choice is not None:
-        by_header = _key(choice.split(",")[0]) in map(_key, names)
-        if lies_in_rows and not by_header:
+        first = _key(choice.split(",")[0])
+        if lies_in_rows and (first.isdecimal() or first not in map(_key, names)):
             rows = _chosen(choice, table.labels, "row")
-            return _squeeze(values[np.ix_(rows, _without_index(table, columns, notes))])
+            return _squeeze(
+                values[np.ix_(rows, _readings(values, names, columns, "column", notes))]
+            )
         return _squeeze(values[:, _chosen_columns(choice, table)])
 
     if table.words:
         notes.append(f"Left out {_show(sorted(table.words), names, 'column')}: not numbers.")
-    columns = _without_index(table, columns, notes)
+    columns = _readings(values, names, columns, "column", notes)
     values = values[:, columns]
-    if len(columns) > len(values) or len(columns) > _FEW:
-        values = values[_readings(values.T, table.labels, range(len(values)), "row", notes)]
+    if len(columns) > 3 and (lies_in_rows or len(values) > _FEW):
+        values = values[_readings(values.T, table.labels, list(range(len(values))), "row", notes)]
     if len(columns) <= _FEW and any(names):
         notes.append(f"Took the readings from {_show(columns, names, 'column')}.")
     return _squeeze(values)
 
 
-def _without_index(table: Table, columns: list[int], notes: list[str]) -> list[int]:
-    return _readings(table.values, table.names, columns, "column", notes)
-
-
 def _readings(
-    values: Array, names: list[str], columns: list[int] | range, word: str, notes: list[str]
+    values: Array, names: list[str], columns: list[int], word: str, notes: list[str]
 ) -> list[int]:
     """Those of `columns` that are not an index or a time."""
-    is_matrix = len(columns) > _FEW
-    suspects = columns[:1] if is_matrix else columns
     named = [at for at in columns[:_FEW] if _is_named_index(values[:, at], names[at], at, names)]
-    rising = [at for at in suspects if _counts(values[:, at]) or _rises(values[:, at])]
-    if is_matrix:  # A smooth picture rises too, but then so does the next column.
-        after = values[:, columns[1]]
-        rising = [at for at in rising if not (_counts(after) or _rises(after))]
-    elif len({*named, *rising}) == len(columns):  # Some of them must be the readings.
-        counters = [at for at in rising[:-1] if _counts(values[:, at])]
-        if len(columns) > 1 and not (named or counters):
-            raise InputError(
-                f"every {word} rises steadily, so any could be an index or a time. "
-                f"Name the readings, as in FILE:2 or FILE:1-{len(columns)}"
-            )
-        rising = counters
-    dropped = sorted({*named, *rising})
+    dropped = sorted({*named, *_steady(values, columns, named, word)})
     if len(dropped) == len(columns):
         raise InputError(
             f"its only numbers are an index or a time, in {_show(dropped, names, word)}. "
@@ -77,12 +61,30 @@ def _readings(
         )
     for at in dropped:
         steps = np.diff(values[:, at])
-        if np.any(steps < 0) or np.mean(steps == 1) > 0.9 > np.all(steps == 1):
+        skips = np.any(steps != 1) and np.mean(steps == 1) > 0.9
+        if skips or not np.all(steps >= 0):
             notes.append(
-                f"The index in {_show([at], names, word)} skips or is out of order. "
+                f"The index in {_show([at], names, word)} has gaps or is out of order. "
                 "The readings are taken as they stand in the file."
             )
     return [at for at in columns if at not in dropped]
+
+
+def _steady(values: Array, columns: list[int], named: list[int], word: str) -> list[int]:
+    """The columns whose values alone show them to be an index or a time."""
+    steady = [at for at in columns[:_FEW] if _counts(values[:, at]) or _rises(values[:, at])]
+    if len(columns) > _FEW:  # A smooth picture rises too, but then so does the next column.
+        return columns[:1] if columns[0] in steady and columns[1] not in steady else []
+    if len({*named, *steady}) < len(columns):
+        return steady
+    if named or len(columns) == 1:
+        return []
+    if len(columns) == 2 and np.all(np.diff(values[:, columns[0]]) == 1):
+        return columns[:1]
+    raise InputError(
+        f"every {word} rises steadily, so any could be an index or a time. "
+        f"Name the readings, as in FILE:{columns[-1] + 1} or FILE:{columns[0] + 1}-{columns[-1] + 1}"
+    )
 
 
 def _is_named_index(column: Array, name: str, at: int, names: list[str]) -> bool:

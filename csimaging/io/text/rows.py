@@ -17,6 +17,9 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PLAIN = str.maketrans(
+    "−＋，－．０１２３４５６７８９", "-+,-.0123456789", "\ufeff\u200b\u200e\u200f"
+)
 _DELIMITERS = "\t;|, "  # A tie goes to the first. The space stands for any run of blanks.
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+!|N/A|NV|[,;\t])|%|//)[#%/\s]*")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 2000
@@ -43,7 +46,7 @@ def decode(path: Path) -> str:
         if encoding != "utf-8":
             raise
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text).replace("−", "-").rstrip("\0\x1a")
+    text = text.translate(_PLAIN).rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it is binary, not text. Save it as .npy or as CSV.")
     return text
@@ -83,12 +86,21 @@ def _find_delimiter(lines: list[str], decimal: str | None, notes: list[str]) -> 
     sample = [line[:_SAMPLE_CHARACTERS] for line in lines[:: len(lines) // _SAMPLE_LINES + 1]]
     if any(len(line) == _SAMPLE_CHARACTERS for line in sample):  # Leave out the cut cell.
         sample = [re.sub(r"[-+.,\deE]{0,30}$", "", line, count=1) for line in sample]
+    plain = [line for line in sample if not re.search(r"[^\W\d_]{4}", line)]
+    if 2 * len(plain) >= len(sample):  # Numbers in titles say nothing about the table.
+        sample = plain
     scores = {delimiter: _digits_read(sample, delimiter) for delimiter in _DELIMITERS}
     best = [delimiter for delimiter in _DELIMITERS if scores[delimiter] == max(scores.values())]
     used = [d for d in best if any(_splits_numbers(line, d) for line in sample)]
     if not used:
         return best[0]
     delimiter = used[0]
+    with_units = sum(bool(re.fullmatch(r"\s*\d+,\d+ +[^\W\d]+\s*", line)) for line in sample)
+    if delimiter == " " and 2 * with_units > len(sample) and decimal != ",":
+        raise InputError(
+            "a line like '0,15 V' could hold one number or two. Remove the units, or give "
+            "--decimal , for one number."
+        )
     whole = _digits_read(sample, "\0") == scores[delimiter]
     if delimiter in ", " and whole and not _separates(lines, delimiter, decimal, notes):
         return "\t"
@@ -116,6 +128,8 @@ def _separates(lines: list[str], mark: str, decimal: str | None, notes: list[str
     pairs = [row for row in rows if len(row) > 1]
     if not pairs or mark == decimal:
         return False
+    if not all(row[1] for row in pairs):
+        return True
     above = _split(lines[numeric[0] - 1], mark) if numeric[0] else []
     if mark == "," and len(above) == len(pairs[0]):
         return True

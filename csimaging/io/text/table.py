@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
     """The block of rows that holds the numbers, each reading in its place."""
-    filled = [row for row in rows if any(row.cells) or row.cells == [""]]
+    filled = [row for row in rows if any(row.cells)]
     data = [row for row in filled if not row.comment]
     pattern, first, last = _find_body(data)
     body = data[first : last + 1]
@@ -38,13 +38,13 @@ def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list
     if _numbers_the_columns(body):
         above.append(body.pop(0))
     if first:
-        notes.append(f"The numbers start on line {body[0].line}.")
-    if data[last + 1 :]:
-        notes.append(f"Left out the footer, from line {data[last + 1].line} on.")
+        notes.append(f"The readings start on line {body[0].line}, after {_quote(above[-1])}.")
+    if footer := data[last + 1 :]:
+        notes.append(f"Left out the footer from line {footer[0].line} on: {_quote(footer[0])}.")
     headers = {tuple(row.cells) for row in above if _words(row) != pattern}
     body = [row for row in body if tuple(row.cells) not in headers]
     width = _find_width(body, above, delimiter)
-    body = _settle_blanks(body, rows, notes)
+    body = _settle_blanks(body, rows[above[-1].line if above else 0 :], notes)
     limits.check_count(len(body) * width, limits.MAX_CELLS, "cells")
 
     words = {column for column, _ in pattern}
@@ -52,6 +52,10 @@ def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list
     values = _to_numbers(grid, [row.line for row in body], words, delimiter, decimal)
     labels = [cells[0] if 0 in words else "" for cells in grid]
     return Table(values, _find_names(above, width, pattern), labels, words)
+
+
+def _quote(row: Row) -> str:
+    return repr(" ".join(row.cells).strip()[:40])
 
 
 def _words(row: Row) -> Pattern:
@@ -72,18 +76,30 @@ def _find_body(rows: list[Row]) -> tuple[Pattern, int, int]:
     if not votes.total():
         raise InputError("it holds no numbers. Save the readings as plain numbers, with no units.")
     usual = votes.most_common(1)[0][0]
-    members = [at for at, pattern in enumerate(patterns) if pattern == usual]
+    members = [at for at, row in enumerate(rows) if patterns[at] == usual and _has_number(row)]
     first, last = members[0], members[-1]
-    # A spoilt first or last reading must be reported, not taken for a header or a footer.
-    while first and _is_spoilt(rows[first - 1], rows[first]):
+    while first and _belongs(rows[first - 1], rows[first]) and not _is_units(rows[first - 1]):
         first -= 1
-    while rows[last + 1 :] and _is_spoilt(rows[last + 1], rows[last]):
+    while rows[last + 1 :] and _belongs(rows[last + 1], rows[last]):
         last += 1
     return usual, first, last
 
 
-def _is_spoilt(row: Row, neighbour: Row) -> bool:
-    if _length(row) != _length(neighbour) or not row.cells:
+def _has_number(row: Row) -> bool:
+    return Cell.NUMBER in map(classify, row.cells)
+
+
+def _is_units(row: Row) -> bool:
+    return all(map(_UNIT.fullmatch, row.cells))
+
+
+def _belongs(row: Row, neighbour: Row) -> bool:
+    """Whether a row at the edge holds missing or spoilt readings, not a header or a footer."""
+    if _words(row) == _words(neighbour):
+        return (
+            Cell.MISSING in map(classify, row.cells) or len(row.cells) == len(neighbour.cells) > 1
+        )
+    if _length(row) != _length(neighbour):
         return False
     kind = classify(row.cells[0])
     if kind is Cell.TEXT:
@@ -126,17 +142,23 @@ def _find_width(body: list[Row], above: list[Row], delimiter: str) -> int:
 
 def _settle_blanks(body: list[Row], rows: list[Row], notes: list[str]) -> list[Row]:
     """A spreadsheet saves a spacer and a row of missing readings alike. Only the count can tell."""
-    between = rows[body[0].line : body[-1].line]
-    blanks = [row for row in between if not any(row.cells) and row.cells != [""]]
-    blanks = [row for row in blanks if not row.comment]
-    if not blanks:
-        return body
-    where = f"{len(blanks):,} empty rows among the readings, the first on line {blanks[0].line},"
-    if _is_whole_scan(len(body) + len(blanks)) and not _is_whole_scan(len(body)):
-        notes.append(f"Took {where} for missing readings. Delete them if they are only spacers.")
-        return sorted(body + blanks)
-    notes.append(f"Skipped {where} as spacers. Write NaN where a reading is missing.")
-    return body
+    blanks = [row for row in rows if not (any(row.cells) or row.comment)]
+    inner = [row for row in blanks if body[0].line < row.line < body[-1].line]
+    leading = [row for row in blanks if row.line < body[0].line]
+    quoted = [row for row in blanks if row.cells == [""]]  # as pandas writes NaN in one column
+    choices = (quoted, [], inner, leading + inner)
+    missing = next((rows for rows in choices if _is_whole_scan(len(body) + len(rows))), quoted)
+    if missing:
+        notes.append(
+            f"Took {len(missing):,} empty rows for missing readings, the first on line "
+            f"{missing[0].line}. Delete them if they are only spacers."
+        )
+    if spacers := {row.line for row in inner} - {row.line for row in missing}:
+        notes.append(
+            f"Skipped {len(spacers):,} empty rows among the readings, the first on line "
+            f"{min(spacers)}. Write NaN where a reading is missing."
+        )
+    return sorted(body + missing)
 
 
 def _to_numbers(
@@ -166,7 +188,7 @@ def _find_names(above: list[Row], width: int, pattern: Pattern) -> list[str]:
         cells = row.cells[: _length(row)]
         if len(cells) == width - 1 and pattern[:1] == ((0, Cell.TEXT),):  # as R writes it
             cells = ["", *cells]
-        is_units = row is not above[0] and all(map(_UNIT.fullmatch, cells))
+        is_units = row is not above[0] and _is_units(row)
         if len(cells) == width and not is_units:
             return cells
     return [""] * width

@@ -1,0 +1,131 @@
+import tracemalloc
+import zlib
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from csimaging.core.errors import InputError
+from csimaging.io.read import open_file, read_scene
+
+
+def noise(shape, dtype):
+    top = 1000 if np.dtype(dtype).kind == "f" else np.iinfo(dtype).max
+    return (np.random.default_rng(0).random(shape) * top).astype(dtype)
+
+
+def retag(path, **tags):
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        for name, value in tags.items():
+            tiff.pages[0].tags[name].overwrite(value)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "f4", "f8"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"byteorder": ">", "rowsperstrip": 7},
+        {"compression": "zlib", "rowsperstrip": 7},
+        {"compression": "zlib", "tile": (16, 32), "byteorder": ">"},
+        {"bigtiff": True, "planarconfig": "separate", "rowsperstrip": 7},
+    ],
+)
+def test_layouts(tmp_path, dtype, options):
+    pixels = noise((20, 37, 3), dtype)
+    stored = np.moveaxis(pixels, -1, 0) if "planarconfig" in options else pixels
+    tifffile.imwrite(path := tmp_path / "a.tif", stored, photometric="rgb", **options)
+    variable = open_file(path).only()
+    np.testing.assert_array_equal(variable.read(), pixels)
+    assert (variable.kind, variable.dtype) == ("colour", dtype)
+
+
+@pytest.mark.parametrize("byteorder", "<>")
+def test_16_bit_colour_with_a_predictor(tmp_path, byteorder):
+    pixels = noise((20, 37, 3), "u2")
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, pixels, compression="zlib", predictor=True, byteorder=byteorder)
+    np.testing.assert_array_equal(read_scene(path).values, pixels)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "compression", "tags"),
+    [
+        ("u1", "packbits", {}),
+        ("u1", "tiff_lzw", {}),
+        ("u2", "tiff_lzw", {317: 2}),
+        ("f4", "tiff_lzw", {317: 3}),
+        ("f4", "tiff_adobe_deflate", {317: 2}),
+        ("?", "group4", {}),
+        ("?", "tiff_lzw", {}),
+    ],
+)
+def test_files_from_libtiff(tmp_path, dtype, compression, tags):
+    pixels = noise((300, 301), "u1") > 99 if dtype == "?" else noise((300, 301), dtype)
+    Image.fromarray(pixels).save(path := tmp_path / "a.tif", compression=compression, tiffinfo=tags)
+    np.testing.assert_array_equal(read_scene(path).values, pixels)
+
+
+@pytest.mark.parametrize(("dtype", "white"), [("u1", 255), ("u2", 65535), ("?", 1)])
+def test_min_is_white(tmp_path, dtype, white):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.eye(3, dtype=dtype), photometric="miniswhite")
+    np.testing.assert_array_equal(read_scene(path).values, white - np.eye(3))
+
+
+def test_packed_12_bit_samples(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.array([[0xAB, 0xC1, 0x23]], np.uint8))
+    retag(path, BitsPerSample=12, ImageWidth=2)
+    scene = read_scene(path)
+    assert (scene.values.tolist(), scene.data_range) == ([[0xABC, 0x123]], 4095)
+
+
+@pytest.mark.parametrize(("peak", "data_range"), [(0.9, 1), (200, 255), (1.5, 1.5), (0, 1)])
+def test_range_of_floats(tmp_path, peak, data_range):
+    tifffile.imwrite(path := tmp_path / "a.tif", peak * np.eye(4, dtype="f4"))
+    scene = read_scene(path)
+    assert (scene.data_range, scene.bits) == (data_range, None)
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"photometric": "minisblack"}])
+def test_stacks_are_read_by_the_page(tmp_path, options):
+    pages = noise((5, 6, 7), "u2")
+    tifffile.imwrite(path := tmp_path / "a.tif", pages, **options)
+    stack = open_file(path).only()
+    np.testing.assert_array_equal(stack.read(), np.moveaxis(pages, 0, -1))
+    np.testing.assert_array_equal(stack.read_slice(3), pages[3])
+
+
+def test_thumbnails_are_not_frames(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "a.tif") as tiff:
+        tiff.write(noise((8, 8), "u1"))
+        tiff.write(noise((2, 2), "u1"), subfiletype=1)
+    assert open_file(path).only().shape == (8, 8)
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"metadata": None, "compression": "zlib"}])
+def test_a_cut_stack_is_not_taken_for_a_shorter_one(tmp_path, options):
+    tifffile.imwrite(path := tmp_path / "a.tif", noise((9, 30, 30), "u2"), **options)
+    with tifffile.TiffFile(path) as tiff:
+        cut = tiff.pages[5].offset
+    path.write_bytes(path.read_bytes()[:cut])
+    with pytest.raises(InputError, match="cut"):
+        open_file(path)
+
+
+def test_a_strip_is_never_unpacked_beyond_its_size(tmp_path):
+    path, bomb = tmp_path / "a.tif", zlib.compress(bytes(2**25))
+    tifffile.imwrite(path, iter([bomb]), shape=(4, 4), dtype="u1", compression="zlib")
+    tracemalloc.start()
+    values = read_scene(path).values
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert not values.any()
+    assert peak < 2**24
+
+
+def test_lying_size(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", noise((8, 8), "u1"))
+    retag(path, ImageWidth=11_000, ImageLength=11_000)
+    with pytest.raises(InputError, match="claims 121,000,000 bytes"):
+        open_file(path)
