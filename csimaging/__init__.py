@@ -1,1 +1,44 @@
-"""Compressive imaging."""
+"""Compressive imaging: compose a sensing operator, a prior and a solver into a reconstruction."""
+
+from csimaging.analysis.metrics import psnr, ssim
+from csimaging.core.errors import (
+    CsimagingError,
+    DataWarning,
+    DivergenceError,
+    InputError,
+    PluginError,
+)
+from csimaging.core.operator import Operator
+from csimaging.core.prior import Denoiser, Schedule, Transform
+from csimaging.core.registry import operator, solver, transform
+from csimaging.core.solver import Level, Problem, Solver, Step
+from csimaging.pipeline.reconstruct import reconstruct
+from csimaging.pipeline.result import Record, Result
+from csimaging.pipeline.simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CsimagingError",
+    "DataWarning",
+    "Denoiser",
+    "DivergenceError",
+    "InputError",
+    "Level",
+    "Operator",
+    "PluginError",
+    "Problem",
+    "Record",
+    "Result",
+    "Schedule",
+    "Solver",
+    "Step",
+    "Transform",
+    "operator",
+    "psnr",
+    "reconstruct",
+    "simulate",
+    "solver",
+    "ssim",
+    "transform",
+]

@@ -138,7 +138,9 @@ def _convert(text: str, kind: Any) -> Any:
         values = [_convert(part.strip(), element) for part in re.split("[x×,]", text)]
         return values if typing.get_origin(kind) is list else tuple(values)
     if kind is Any:
-        return Option("", bool | int | float | str if text.isalpha() else int | float | str, None).parse(text)
+        return Option(
+            "", bool | int | float | str if text.isalpha() else int | float | str, None
+        ).parse(text)
     raise ValueError(text)
 
 

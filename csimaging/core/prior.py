@@ -12,13 +12,15 @@ from csimaging.core.arrays import Array, Scene
 class Schedule:
     """How a prior's sigma falls during a reconstruction.
 
-    `first` and `last` are fractions of the scene's contrast, which is estimated from the
-    measurements. Sigma stays higher than `last` where the measurements turn out to be noisy.
+    Both ends are relative to figures that the driver takes from the measurements, so one schedule
+    serves every scale of data, sampling ratio and level of noise.
     """
 
     iterations: int = 60
-    first: float = 1.0
-    last: float = 0.1
+    first: float = 1.5
+    """The first sigma, over the scene's standard deviation."""
+    last: float = 1.0
+    """The last sigma, over the typical error in a pixel of the estimate."""
     refines: bool = False
     """Whether the prior is costly, and so starts from the result of the default prior."""
 

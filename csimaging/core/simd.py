@@ -99,7 +99,9 @@ def splat(builder: Any, value: Any) -> Any:
 @_instruction(_vector, None, types.intp)
 def spread(builder: Any, data: Any, index: Any) -> Any:
     """`array.flat[index]` in every lane."""
-    first = builder.insert_element(_ZEROS, builder.load(builder.gep(data, [index])), ir.IntType(32)(0))
+    first = builder.insert_element(
+        _ZEROS, builder.load(builder.gep(data, [index])), ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, _ZEROS, ir.VectorType(ir.IntType(32), LANES)(None))
 
 

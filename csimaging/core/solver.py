@@ -1,7 +1,7 @@
 """The contract of a solver, what it is given and what it yields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.operator import Operator
-from csimaging.core.prior import Denoiser
+from csimaging.core.prior import Denoiser, Transform
 
 
 class Level(NamedTuple):
@@ -30,8 +30,8 @@ class Problem:
     operator: Operator
     prior: Denoiser
     start: Array
-    levels: Sequence[Level]
-    """One for each iteration to run."""
+    levels: Iterable[Level]
+    """One for each iteration. Take them one at a time: each may depend on the step before."""
     bounds: tuple[float | None, float | None] = (None, None)
 
     def residual(self, x: Array) -> Array:
@@ -39,8 +39,14 @@ class Problem:
         return np.asarray(self.measurements - self.operator.forward(x), self.start.dtype)
 
     def denoise(self, x: Array, sigma: float) -> Array:
-        """Apply the prior, then the bounds."""
-        return self.clip(self.prior.denoise(x, sigma))
+        """Apply the prior, then the bounds. A sigma of zero leaves the prior out."""
+        return self.clip(self.prior.denoise(x, sigma) if sigma else x)
+
+    def shrink(self, x: Array, threshold: float) -> Array:
+        """Apply the prior as a proximal map (a transform's soft threshold), then the bounds."""
+        if isinstance(self.prior, Transform):
+            return self.clip(self.prior.shrink(x, threshold))
+        return self.denoise(x, threshold)
 
     def clip(self, x: Array) -> Array:
         """Return `x` within the bounds, in the problem's precision."""

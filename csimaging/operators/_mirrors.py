@@ -51,7 +51,9 @@ class Mirrors:
         """(LLᵀ + ρI)⁻¹r."""
         special = self._special.T @ r
         rest = r - self._special @ special
-        z = self._special @ (self._vectors @ (special @ self._vectors * reciprocal(self._values + rho)))
+        z = self._special @ (
+            self._vectors @ (special @ self._vectors * reciprocal(self._values + rho))
+        )
         if len(self._signs) == 2:
             # What is left of the pairs' sums is no scene's doing: LLᵀ is zero there.
             sums = np.repeat(rest.reshape(-1, 2).mean(axis=1), 2)

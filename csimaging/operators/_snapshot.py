@@ -104,7 +104,9 @@ def open_mask(mask: Array) -> Array:
 
 
 @kernel
-def _sum_frames(x: Array, weights: Array, depth: tuple[int, ...], y: Array, start: int, stop: int) -> None:
+def _sum_frames(
+    x: Array, weights: Array, depth: tuple[int, ...], y: Array, start: int, stop: int
+) -> None:
     for i in range(start, stop):
         scene, mask, row = x[i].ravel(), weights[i].ravel(), y[i]
         for j in range(len(row)):
@@ -115,7 +117,9 @@ def _sum_frames(x: Array, weights: Array, depth: tuple[int, ...], y: Array, star
 
 
 @kernel
-def _copy_frames(y: Array, weights: Array, depth: tuple[int, ...], x: Array, start: int, stop: int) -> None:
+def _copy_frames(
+    y: Array, weights: Array, depth: tuple[int, ...], x: Array, start: int, stop: int
+) -> None:
     for i in range(start, stop):
         scene, mask, row = x[i].ravel(), weights[i].ravel(), y[i]
         for j in range(len(row)):

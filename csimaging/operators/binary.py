@@ -15,7 +15,17 @@ from csimaging.core.arrays import (
 )
 from csimaging.core.compiled import kernel
 from csimaging.core.operator import Operator
-from csimaging.core.simd import LANES, aligned_zeros, count_ones, keep, load, spread, splat, store, total
+from csimaging.core.simd import (
+    LANES,
+    aligned_zeros,
+    count_ones,
+    keep,
+    load,
+    splat,
+    spread,
+    store,
+    total,
+)
 from csimaging.core.stream import Stream
 from csimaging.core.threads import in_strips
 from csimaging.operators._gram import DenseGram
@@ -29,7 +39,9 @@ class Binary(Operator):
     With B the 0/1 matrix, the signed one is 2B − 1. AAᵀ comes exactly from counting bits.
     """
 
-    def __init__(self, shape: Shape, ratio: float = 0.1, seed: int = 0, signed: bool = True) -> None:
+    def __init__(
+        self, shape: Shape, ratio: float = 0.1, seed: int = 0, signed: bool = True
+    ) -> None:
         self.input_shape = checked_shape(shape)
         self._size = math.prod(self.input_shape)
         count = measurement_count(self._size, ratio)

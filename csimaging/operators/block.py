@@ -6,7 +6,15 @@ import math
 import numpy as np
 import scipy.sparse
 
-from csimaging.core.arrays import Array, Shape, checked_shape, finite_array, measurement_count, require_memory, shaped
+from csimaging.core.arrays import (
+    Array,
+    Shape,
+    checked_shape,
+    finite_array,
+    measurement_count,
+    require_memory,
+    shaped,
+)
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
 from csimaging.operators._gram import DenseGram

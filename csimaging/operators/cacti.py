@@ -19,10 +19,14 @@ class Cacti(Snapshot):
 
     scene = "video"
 
-    def __init__(self, mask: Array | None = None, shape: Shape | None = None, seed: int = 0) -> None:
+    def __init__(
+        self, mask: Array | None = None, shape: Shape | None = None, seed: int = 0
+    ) -> None:
         if mask is None:
             if shape is None:
-                raise InputError("The operator cacti needs a mask. Give --mask, or mask= in Python.")
+                raise InputError(
+                    "The operator cacti needs a mask. Give --mask, or mask= in Python."
+                )
             shape = checked_shape(shape, [3])
             mask = Stream(seed, "cacti").bits(math.prod(shape)).reshape(shape)
         else:

@@ -46,7 +46,9 @@ class Cassi(Snapshot):
 
         if mask.ndim == 3:
             if bands not in (None, mask.shape[2]):
-                raise InputError(f"The mask has {mask.shape[2]} bands, not {bands}. Leave bands out.")
+                raise InputError(
+                    f"The mask has {mask.shape[2]} bands, not {bands}. Leave bands out."
+                )
             if step is None:
                 step, direction, axis = _dispersion_of(mask)
             offsets = _offsets(mask.shape[2], step, direction)

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from csimaging.core.arrays import Array, Shape, checked_shape, finite_array, measurement_count, shaped
+from csimaging.core.arrays import (
+    Array,
+    Shape,
+    checked_shape,
+    finite_array,
+    measurement_count,
+    shaped,
+)
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
 from csimaging.core.stream import Stream
@@ -31,9 +38,18 @@ class CodedAperture(Operator):
             raise InputError("The operator coded-aperture needs a shape or a mask.")
         self.input_shape = checked_shape(np.shape(mask) if shape is None else shape, [2, 3])
         height, width = self.input_shape[:2]
-        self._cell = _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])
-        self._rows, self._columns = np.arange(height) // self._cell[0], np.arange(width) // self._cell[1]
-        self.output_shape = (int(self._rows[-1]) + 1, int(self._columns[-1]) + 1, *self.input_shape[2:])
+        self._cell = (
+            _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])
+        )
+        self._rows, self._columns = (
+            np.arange(height) // self._cell[0],
+            np.arange(width) // self._cell[1],
+        )
+        self.output_shape = (
+            int(self._rows[-1]) + 1,
+            int(self._columns[-1]) + 1,
+            *self.input_shape[2:],
+        )
         self._mask = self._random_mask(seed) if mask is None else self._given_mask(mask)
         self._gram = self._bin(self._mask**2)
 
@@ -55,7 +71,10 @@ class CodedAperture(Operator):
 
     def window(self, rows: slice, columns: slice) -> tuple[Operator, tuple[slice, ...]]:
         down, across = self.window_step()
-        index = slice(rows.start // down, -(-rows.stop // down)), slice(columns.start // across, -(-columns.stop // across))
+        index = (
+            slice(rows.start // down, -(-rows.stop // down)),
+            slice(columns.start // across, -(-columns.stop // across)),
+        )
         return CodedAperture(mask=self._mask[rows, columns], cell=(down, across)), index
 
     def window_step(self) -> tuple[int, int]:

@@ -60,7 +60,9 @@ class Hadamard(Operator):
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements")
         spectrum = np.zeros(len(self._pixels), np.float32)
-        spectrum[self._rows] = (self._mirrors.adjoint(y.ravel()) if self._mirrors else y) * self._gains
+        spectrum[self._rows] = (
+            self._mirrors.adjoint(y.ravel()) if self._mirrors else y
+        ) * self._gains
         transform_blocks(spectrum, self._sizes)
         return gather(spectrum, self._places).reshape(self.input_shape)
 

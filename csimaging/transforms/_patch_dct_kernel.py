@@ -56,7 +56,9 @@ def threshold_patches(
                     _down(image, corner + j, basis, taps, columns, j, pitch)
                 for j in range(0, width + margin, LANES):
                     share = load(on_column, left + j)
-                    _across(columns, basis, taps, soft, share, coefficients, weights, alive, j, pitch)
+                    _across(
+                        columns, basis, taps, soft, share, coefficients, weights, alive, j, pitch
+                    )
                 for j in range(margin, width + margin, LANES):
                     _back(coefficients, weights, alive, basis, taps, top, sums, shares, j, pitch)
             # No later patch covers this row. Its place in the ring passes to a row further down.

@@ -16,4 +16,4 @@ class Identity(Transform):
         return np.array(coefficients)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(iterations=300, first=2.0, last=1e-5)
+        return Schedule(iterations=300, first=2.0, last=0.01)

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
-from csimaging.core.prior import Schedule, Transform
+from csimaging.core.prior import Transform
 from csimaging.core.simd import LANES, aligned_zeros
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import dct_basis, from_planes, to_planes
@@ -55,9 +55,6 @@ class PatchDct(Transform):
     def denoise(self, x: Array, sigma: float) -> Array:
         return self._fused(x, _THRESHOLD * sigma, soft=False)
 
-    def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(iterations=60, first=1.5, last=0.25)
-
     def begin(self, scene: Scene) -> "PatchDct":
         return PatchDct(self._size, self._stride)
 
@@ -65,7 +62,10 @@ class PatchDct(Transform):
         """Average pieces, counted on the first axis and laid out on the last, into `side` places."""
         size, stride = self._size, self._stride
         end = len(pieces) * stride
-        sums, counts = np.zeros((end + size, *pieces.shape[1:-1]), np.float32), np.zeros(end + size, np.float32)
+        sums, counts = (
+            np.zeros((end + size, *pieces.shape[1:-1]), np.float32),
+            np.zeros(end + size, np.float32),
+        )
         for tap in range(size):
             sums[tap : tap + end : stride] += pieces[..., tap]
             counts[tap : tap + end : stride] += 1

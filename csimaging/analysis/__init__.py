@@ -1,0 +1,1 @@
+"""Metrics, and the theory and experiments of the paper."""

@@ -1,0 +1,66 @@
+"""Quality against a known scene."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimaging.core.arrays import Array, Scene, real_array
+from csimaging.core.errors import InputError
+
+_SSIM_WINDOW = 7
+
+
+def psnr(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) -> float:
+    """The peak signal-to-noise ratio in dB: infinite if the two are equal.
+
+    `data_range` may be left out only when `truth` has an integer type, whose range it then is.
+    """
+    truth, image, peak = _pair(truth, image, data_range)
+    error = float(np.mean(np.square(truth - image)))
+    return 10 * math.log10(peak**2 / error) if error else math.inf
+
+
+def ssim(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) -> float:
+    """Structural similarity, as scikit-image's default, averaged over a third axis if any."""
+    from skimage.metrics import structural_similarity
+
+    truth, image, peak = _pair(truth, image, data_range)
+    if (shortest := min(truth.shape[:2])) < 3:
+        raise InputError(f"SSIM needs at least 3 pixels a side, not {truth.shape}.")
+    window = min(_SSIM_WINDOW, shortest - 1 + shortest % 2)
+    axis = 2 if truth.ndim == 3 else None
+    return float(
+        structural_similarity(truth, image, win_size=window, data_range=peak, channel_axis=axis)
+    )
+
+
+def quality(
+    truth: Array, image: Array, data_range: float, scene: Scene
+) -> tuple[float, float | None]:
+    """PSNR and SSIM as the field reports them.
+
+    PSNR of a video or a cube is the mean over its slices. SSIM is None if the scene is too small.
+    """
+    if scene in ("video", "spectral"):
+        slices = range(truth.shape[-1])
+        decibels = float(np.mean([psnr(truth[..., k], image[..., k], data_range) for k in slices]))
+    else:
+        decibels = psnr(truth, image, data_range)
+    return decibels, ssim(truth, image, data_range) if min(truth.shape[:2]) >= 3 else None
+
+
+def _pair(
+    truth: ArrayLike, image: ArrayLike, data_range: float | None
+) -> tuple[Array, Array, float]:
+    truth = np.asarray(truth)
+    if data_range is None:
+        if truth.dtype.kind not in "iu" or truth.itemsize > 2:
+            raise InputError("The range of this truth is not known. Give data_range, such as 255.")
+        data_range = 2 ** (8 * truth.itemsize) - 1
+    if not data_range > 0:
+        raise InputError(f"The data_range must be positive, not {data_range}.")
+    truth, image = real_array(truth, "truth", np.float64), real_array(image, "image", np.float64)
+    if truth.shape != image.shape:
+        raise InputError(f"The truth is {truth.shape} but the image is {image.shape}.")
+    return truth, image, float(data_range)

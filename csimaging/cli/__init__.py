@@ -1,0 +1,1 @@
+"""The command line, one command a file: parse, call the library, print."""

@@ -1,0 +1,1 @@
+"""Composes an operator, a prior and a solver into a reconstruction."""

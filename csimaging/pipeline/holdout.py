@@ -1,0 +1,36 @@
+"""Measurements that the solver is not shown, and how well an estimate predicts them."""
+
+import math
+
+import numpy as np
+
+from csimaging.core.arrays import Array, length
+from csimaging.core.operator import Operator
+from csimaging.core.stream import Stream
+from csimaging.pipeline.subset import Subset
+
+
+class Holdout:
+    """Splits off `count` of the measurements `y`. The same `purpose` always picks the same ones.
+
+    Readings that see little or nothing predict themselves, and the few that carry the scene's
+    mean cannot be spared, so the latter are never held out.
+    """
+
+    def __init__(self, operator: Operator, y: Array, count: int, purpose: str) -> None:
+        response = np.abs(operator.forward(np.ones(operator.input_shape, operator.dtype))).ravel()
+        vital = response > 4 * length(response) / math.sqrt(y.size)
+        order = Stream(0, purpose).permutation(y.size)
+        self.held = np.sort(order[~vital[order]][:count])
+        self.operator = Subset(operator, self.held)
+        self.measurements = self.operator.select(y)
+        self._readings = np.take(y, self.held)
+
+    def errors(self, x: Array) -> Array:
+        """The held-out readings less their prediction from `x`."""
+        return np.asarray(self._readings - self.operator.predict(x))
+
+    def score(self, x: Array) -> float | None:
+        """10·log₁₀(‖y‖²/‖error‖²) over the held-out readings. None if either is zero."""
+        signal, error = length(self._readings), length(self.errors(x))
+        return 20 * math.log10(signal / error) if signal and error else None

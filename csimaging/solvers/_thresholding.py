@@ -1,0 +1,56 @@
+"""What GAP and AIT share: the paper's threshold rule, and the tuned default."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.core.errors import InputError
+from csimaging.core.prior import Transform, soft_threshold
+from csimaging.core.solver import Problem, Step
+
+
+def check_options(sparsity: int | None, step_size: float | None) -> None:
+    if sparsity is not None and sparsity < 1:
+        raise InputError(f"The sparsity counts coefficients, so it is 1 or more, not {sparsity}.")
+    if step_size is not None and not 0 < step_size < np.inf:
+        raise InputError(f"The step_size must be positive, not {step_size}.")
+
+
+def keep_largest(problem: Problem, w: Array, sparsity: int) -> Array:
+    """Soft-threshold the coefficients of `w` at their (m* + 1)-th largest magnitude."""
+    if not isinstance(problem.prior, Transform):
+        raise InputError(
+            "The sparsity counts coefficients, and this prior has none. Leave sparsity out, or "
+            "use a transform such as patch-dct, wavelet or identity."
+        )
+    coefficients = problem.prior.analyze(w)
+    dropped = coefficients.size - sparsity
+    threshold = (
+        np.partition(np.abs(coefficients), dropped - 1, axis=None)[dropped - 1]
+        if dropped > 0
+        else 0
+    )
+    return problem.clip(problem.prior.synthesize(soft_threshold(coefficients, threshold)))
+
+
+def accelerated(
+    problem: Problem, weigh: Callable[[Array, float], Array], reach: float
+) -> Iterator[Step]:
+    """Step along Aᵀ·weigh(residual, ρ), adding what is still unexplained back into the target.
+
+    Left alone, that feedback ends in an exact fit, noise and all. It leaks in proportion to ρ,
+    which leaves a residual of the noise's size. `reach` is the step in units of an exact
+    projection; beyond one, the feedback is turned down to stay stable.
+    """
+    feedback = min(1.0, max(0.0, 2 / reach - 1))
+    theta = problem.start
+    residual = problem.residual(theta)
+    owed = np.zeros_like(residual)
+    for sigma, rho in problem.levels:
+        z = weigh(residual + owed, rho)
+        w = theta + problem.operator.adjoint(z)
+        theta = problem.denoise(w, sigma)
+        residual = problem.residual(theta)
+        owed += feedback * (residual - rho * z)
+        yield Step(w, theta, residual)

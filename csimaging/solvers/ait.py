@@ -1,0 +1,38 @@
+"""Adaptively iterative thresholding.
+
+w ← θ + α Aᵀ(y − Aθ)
+θ ← w ⊙ max(1 − λ/|w|, 0),  with λ the (m* + 1)-th largest of |w|
+"""
+
+from collections.abc import Iterator
+
+from csimaging.core.solver import Problem, Solver, Step
+from csimaging.solvers._thresholding import accelerated, check_options, keep_largest
+
+
+class Ait(Solver):
+    """Adaptively iterative thresholding: GAP without (AAᵀ)⁻¹, and the same where AAᵀ = I.
+
+    With `sparsity` m*, this is the paper's iteration. Without, it is accelerated and follows the
+    prior's schedule. `step_size` is α; the default, 1/‖A‖², never diverges.
+    """
+
+    def __init__(self, sparsity: int | None = None, step_size: float | None = None) -> None:
+        check_options(sparsity, step_size)
+        self.sparsity, self.step_size = sparsity, step_size
+        self.scheduled = sparsity is None
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        A = problem.operator
+        alpha = self.step_size or 1 / A.norm() ** 2
+        if self.sparsity is None:
+            reach = alpha * A.norm() ** 2
+            yield from accelerated(problem, lambda r, rho: alpha / (1 + alpha * rho) * r, reach)
+            return
+        theta = problem.start
+        residual = problem.residual(theta)
+        for _ in problem.levels:
+            w = theta + alpha * A.adjoint(residual)
+            theta = keep_largest(problem, w, self.sparsity)
+            residual = problem.residual(theta)
+            yield Step(w, theta, residual)

@@ -1,0 +1,50 @@
+"""Fast iterative shrinkage-thresholding (Beck and Teboulle), for min ½‖Ax − y‖² + λR(x).
+
+w ← v + Aᵀ(y − Av)/L,  with L = ‖A‖²
+θ ← prox of λR/L at w
+v ← θ + (t − 1)/t′ · (θ − θ before),  with t′ = (1 + √(1 + 4t²))/2
+"""
+
+import math
+from collections.abc import Iterator
+
+from csimaging.core.errors import InputError
+from csimaging.core.solver import Problem, Solver, Step
+
+_MOMENTUM_LIMIT = 0.9
+"""Denoisers are no proximal maps, and full momentum makes them ring."""
+_FLOOR = 0.3
+
+
+class Fista(Solver):
+    """Accelerated proximal gradient descent, which needs no (AAᵀ)⁻¹.
+
+    With `weight` λ, it solves the convex problem whose R is the ℓ₁ norm of an orthogonal
+    transform's coefficients, or total variation. Without, it follows the prior's schedule.
+    """
+
+    def __init__(self, weight: float | None = None) -> None:
+        if weight is not None and not 0 <= weight < math.inf:
+            raise InputError(f"The weight must be zero or more, not {weight}.")
+        self.weight = weight
+        self.scheduled = weight is None
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        A = problem.operator
+        lipschitz = A.norm() ** 2
+        theta = ahead = problem.start
+        residual = residual_ahead = problem.residual(theta)
+        t = 1.0
+        for sigma, rho in problem.levels:
+            w = ahead + A.adjoint(residual_ahead / lipschitz)
+            before, residual_before = theta, residual
+            t, momentum = (following := (1 + math.sqrt(1 + 4 * t * t)) / 2), (t - 1) / following
+            if self.weight is None:
+                theta = problem.denoise(w, sigma * max(rho / lipschitz, _FLOOR))
+                momentum = min(momentum, _MOMENTUM_LIMIT)
+            else:
+                theta = problem.shrink(w, self.weight / lipschitz)
+            residual = problem.residual(theta)
+            ahead = theta + momentum * (theta - before)
+            residual_ahead = residual + momentum * (residual - residual_before)
+            yield Step(w, theta, residual)

@@ -1,0 +1,36 @@
+"""Generalized alternating projection.
+
+w ← θ + α Aᵀ(AAᵀ)⁻¹(y − Aθ)
+θ ← w ⊙ max(1 − λ/|w|, 0),  with λ the (m* + 1)-th largest of |w|
+"""
+
+from collections.abc import Iterator
+
+from csimaging.core.solver import Problem, Solver, Step
+from csimaging.solvers._thresholding import accelerated, check_options, keep_largest
+
+
+class Gap(Solver):
+    """Generalized alternating projection: project onto Ax = y, then apply the prior.
+
+    With `sparsity` m*, this is the paper's iteration. Without, it is accelerated and follows the
+    prior's schedule. `step_size` is α, which must lie in (0, 2) to converge.
+    """
+
+    def __init__(self, sparsity: int | None = None, step_size: float = 1.0) -> None:
+        check_options(sparsity, step_size)
+        self.sparsity, self.step_size = sparsity, step_size
+        self.scheduled = sparsity is None
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        A, alpha = problem.operator, self.step_size
+        if self.sparsity is None:
+            yield from accelerated(problem, lambda r, rho: alpha * A.solve_gram(r, rho), alpha)
+            return
+        theta = problem.start
+        residual = problem.residual(theta)
+        for _ in problem.levels:
+            w = theta + alpha * A.adjoint(A.solve_gram(residual))
+            theta = keep_largest(problem, w, self.sparsity)
+            residual = problem.residual(theta)
+            yield Step(w, theta, residual)

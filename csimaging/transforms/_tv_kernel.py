@@ -1,0 +1,116 @@
+"""One sweep of projected gradient on the dual of total-variation denoising.
+
+With p the dual field, the denoised image is u = x + σ·div p. A sweep sets p ← Π(p + τ∇u/σ) and
+writes the new u, all in one pass down the rows. A row holds its pixels' slices side by side.
+"""
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.core.compiled import inline, kernel
+from csimaging.core.simd import LANES, aligned_zeros, load, maximum, splat, sqrt, store
+from csimaging.core.threads import in_strips, thread_count
+
+_ABOVE = 2
+"""A strip repeats the update of the row above it, which reads the row above that."""
+
+
+class DualField:
+    """The dual field for images of one shape, cut into strips that threads update in place."""
+
+    def __init__(self, height: int, width: int, depth: int, depth_weight: float) -> None:
+        length = width * depth
+        strips = max(1, min(thread_count(), height * length // 2**15, height // 4))
+        self._rows = -(-height // strips)
+        self._depth, self._margin = depth, -(-depth // LANES) * LANES
+        pitch = self._margin + -(-length // LANES) * LANES
+        self._field = aligned_zeros((strips, _ABOVE + self._rows + 1, 3, pitch))
+        # Where a pixel has no neighbour across or in depth, its limit of zero keeps p at zero.
+        self._limits = aligned_zeros((3, pitch))
+        self._limits[0, :length] = 1
+        self._limits[1, : length - depth] = 1
+        self._limits[2, :length] = depth_weight * (np.arange(length) % depth < depth - 1)
+        self._step = 1.9 / (12 if depth > 1 and depth_weight else 8)
+
+    def sweep(self, x: Array, sigma: float, out: Array) -> None:
+        """Advance the field for the rows `x`, and write the denoised rows to `out`."""
+        field = self._field
+        field[1:, :_ABOVE] = field[:-1, -1 - _ABOVE : -1]
+        field[:-1, -1] = field[1:, _ABOVE]
+        settings = self._limits, self._depth, self._margin, self._step, sigma
+        in_strips(_sweep, len(field), x, field, *settings, out)
+
+
+@kernel
+def _sweep(
+    x: Array,
+    field: Array,
+    limits: Array,
+    depth: int,
+    margin: int,
+    step: float,
+    sigma: float,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    rows, pitch = field.shape[1] - _ABOVE - 1, field.shape[3]
+    here, below = np.zeros(pitch + LANES, np.float32), np.zeros(pitch + LANES, np.float32)
+    for strip in range(start, stop):
+        p, top = field[strip], strip * rows
+        first = max(top - 1, 0)
+        for i in range(first, min(top + rows, len(x))):
+            at = (i - top + _ABOVE) * 3 * pitch + margin
+            if i == first:
+                _primal(x[i], p, at, depth, sigma, here)
+            last = i + 1 == len(x)
+            if not last:
+                _primal(x[i + 1], p, at + 3 * pitch, depth, sigma, below)
+            _ascend(here, here if last else below, p, at, limits, depth, margin, step / sigma)
+            if i >= top:
+                _primal(x[i], p, at, depth, sigma, out[i])
+            here, below = below, here
+
+
+@inline
+def _primal(x: Array, p: Array, at: int, depth: int, sigma: float, u: Array) -> None:
+    """u = x + σ·div p, for one row."""
+    pitch, whole = p.shape[2], len(x) // LANES * LANES
+    for j in range(0, whole, LANES):
+        down, across, deep = at + j, at + pitch + j, at + 2 * pitch + j
+        flow = load(p, down) - load(p, down - 3 * pitch)
+        flow += load(p, across) - load(p, across - depth) + load(p, deep) - load(p, deep - 1)
+        store(u, j, load(x, j) + splat(sigma) * flow)
+    flat = p.ravel()
+    for j in range(whole, len(x)):
+        down, across, deep = at + j, at + pitch + j, at + 2 * pitch + j
+        rest = flat[down] - flat[down - 3 * pitch]
+        rest += flat[across] - flat[across - depth] + flat[deep] - flat[deep - 1]
+        u[j] = x[j] + np.float32(sigma) * rest
+
+
+@inline
+def _ascend(
+    here: Array,
+    below: Array,
+    p: Array,
+    at: int,
+    limits: Array,
+    depth: int,
+    margin: int,
+    gain: float,
+) -> None:
+    """p ← Π(p + gain·∇u): onto a disc in the image plane, and an interval in depth."""
+    pitch, step, zero, one = p.shape[2], splat(gain), splat(0), splat(1)
+    for j in range(0, pitch - margin, LANES):
+        u = load(here, j)
+        down = load(p, at + j) + step * (load(below, j) - u) * load(limits, j)
+        across = load(p, at + pitch + j) + step * (load(here, j + depth) - u) * load(
+            limits, pitch + j
+        )
+        deep = load(p, at + 2 * pitch + j) + step * (load(here, j + 1) - u)
+        shrink = one / sqrt(maximum(down * down + across * across, one))
+        floor = zero - load(limits, 2 * pitch + j)
+        store(p, at + j, down * shrink)
+        store(p, at + pitch + j, across * shrink)
+        store(p, at + 2 * pitch + j, maximum(zero - maximum(zero - deep, floor), floor))

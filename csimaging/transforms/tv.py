@@ -1,0 +1,61 @@
+"""Total variation: scenes are mostly flat."""
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Scene, real_array, scene_of
+from csimaging.core.errors import InputError
+from csimaging.core.prior import Denoiser, Schedule
+from csimaging.transforms._channels import dct_basis
+from csimaging.transforms._tv_kernel import DualField
+
+_DEPTH_WEIGHTS = {"video": 0.5, "spectral": 1.0}
+_COLD_SWEEPS = 200
+_WARM_SWEEPS = 2
+_SCHEDULES = {
+    "video": Schedule(iterations=24, first=0.3, last=1.0),
+    "spectral": Schedule(iterations=40, first=0.3, last=1.0),
+}
+
+
+class TotalVariation(Denoiser):
+    """Total variation in 2-D and 3-D: `denoise` minimises ½‖u − x‖² + σ·TV(u).
+
+    TV(u) sums the length of the gradient in the image plane, plus `depth_weight` times the
+    absolute differences between neighbouring frames or bands. Colours are decorrelated instead.
+    """
+
+    def __init__(self, depth_weight: float | None = None) -> None:
+        if depth_weight is not None and not 0 <= depth_weight < np.inf:
+            raise InputError(f"The depth_weight must be zero or more, not {depth_weight}.")
+        self._depth_weight = depth_weight
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        return _Resumed(scene_of(np.shape(x)), self._depth_weight, _COLD_SWEEPS).denoise(x, sigma)
+
+    def schedule(self, scene: Scene) -> Schedule:
+        return _SCHEDULES.get(scene, Schedule(iterations=80, first=0.5, last=0.5))
+
+    def begin(self, scene: Scene) -> Denoiser:
+        return _Resumed(scene, self._depth_weight, _WARM_SWEEPS)
+
+
+class _Resumed(Denoiser):
+    """Each call carries on from the dual field of the last, so a few sweeps are enough."""
+
+    def __init__(self, scene: Scene, depth_weight: float | None, sweeps: int) -> None:
+        self._colour, self._sweeps = scene == "colour", sweeps
+        self._depth_weight = _DEPTH_WEIGHTS.get(scene, 0) if depth_weight is None else depth_weight
+        self._dual: DualField | None = None
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        x = real_array(x, "image")
+        if sigma <= 1e-30:
+            return x.copy()
+        height, width, depth = (1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3]
+        self._dual = self._dual or DualField(height, width, depth, self._depth_weight)
+        rows = (x @ dct_basis(depth).T if self._colour else x).reshape(height, -1)
+        out = np.empty_like(rows)
+        for _ in range(self._sweeps):
+            self._dual.sweep(rows, float(sigma), out)
+        out = out.reshape(x.shape)
+        return out @ dct_basis(depth) if self._colour else out
