@@ -1,1 +1,59 @@
-"""The command line, one command a file: parse, call the library, print."""
+"""The command line. Each module here whose name has no underscore in front is one command.
+
+It exposes `command`, a function or a `typer.Typer` group, and imports what is slow to load only
+inside its functions.
+"""
+
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from csimaging import __version__
+from csimaging.cli._errors import exit_status
+
+_FIRST = ("reconstruct", "inspect", "sense", "patterns")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `csimg` and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    return exit_status(lambda: _app(words)(words or ["--help"], prog_name="csimg"))
+
+
+def _app(words: list[str]) -> typer.Typer:
+    """The application, with only the command that `words` ask for if they name one."""
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+    names.sort(key=lambda name: (*_FIRST, name).index(name))
+    for name in words[:1] if words and words[0] in names else names:
+        command = import_module(f"{__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"csimg {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Compressive imaging: from a camera's measurements to pictures, video and spectral cubes."""

@@ -1,0 +1,42 @@
+"""How a command ends: an exit status and at most one message."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+
+from csimaging.cli._console import tell, warn
+from csimaging.core.errors import CsimagingError, InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def exit_status(run: Callable[[], object]) -> int:
+    """Call `run`, showing warnings and errors as sentences. `CSIMG_DEBUG=1` keeps tracebacks."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            run()
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else FAILED if end.code else 0
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("CSIMG_DEBUG") == "1":
+            raise
+        sys.stdout.flush()
+        tell(f"Error: {explain(error)}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return 0
+
+
+def explain(error: Exception) -> str:
+    """An error as a sentence for the user."""
+    if isinstance(error, CsimagingError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The run ran out of memory. Use a smaller scene, or a lighter operator or transform."
+    return (
+        f"The run failed unexpectedly ({type(error).__name__}: {error}). "
+        "Set CSIMG_DEBUG=1 to see where."
+    )
