@@ -1,0 +1,121 @@
+"""The turn and shift of a mask that fit a snapshot best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from csimaging.core.arrays import Array
+from csimaging.pipeline.diagnosis.aperture import Aperture
+from csimaging.pipeline.diagnosis.correlation import matches, texture_spectrum
+from csimaging.pipeline.diagnosis.evidence import threshold
+
+_SLIGHT = 0.3
+"""Optics register a mask to about half a pixel, which costs less than this share of the match."""
+
+
+class Turn(NamedTuple):
+    """A `fault` of orientation, and the `expression` and function that undo it."""
+
+    fault: str
+    expression: str
+    apply: Callable[[Array], Array]
+
+
+TURNS = (
+    Turn("", "mask", lambda m: m),
+    Turn("flipped up-down", "np.flipud(mask)", np.flipud),
+    Turn("flipped left-right", "np.fliplr(mask)", np.fliplr),
+    Turn("rotated by 180° (flipped both ways)", "np.rot90(mask, 2)", lambda m: np.rot90(m, 2)),
+    Turn("transposed", "np.swapaxes(mask, 0, 1)", lambda m: m.T),
+    Turn("rotated by 90° clockwise", "np.rot90(mask)", np.rot90),
+    Turn("rotated by 90° anticlockwise", "np.rot90(mask, -1)", lambda m: np.rot90(m, -1)),
+    Turn(
+        "transposed and rotated by 180°",
+        "np.rot90(np.swapaxes(mask, 0, 1), 2)",
+        lambda m: np.rot90(m.T, 2),
+    ),
+)
+
+Shift = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """An `aperture` after a `turn`, with the z-scores of one copy of it at every shift."""
+
+    turn: Turn
+    aperture: Aperture
+    scores: Array
+
+    def totals(self) -> Array:
+        """The z-scores of all copies together."""
+        axis, offsets = self.aperture.axis, self.aperture.offsets
+        total = np.zeros_like(self.scores)
+        for offset in offsets:
+            total += np.roll(self.scores, -offset, axis)
+        return total / (total.std() or 1)
+
+    def profile(self, shift: Shift) -> Array:
+        """The z-scores at every pixel from the first copy to the last."""
+        axis = self.aperture.axis
+        line = self.scores.take(shift[1 - axis], 1 - axis)
+        return line.take(shift[axis] + np.arange(self.aperture.offsets[-1] + 1), mode="wrap")
+
+    def shift(self) -> Shift:
+        """The shift that fits best; none if that is not clearly better than none."""
+        totals = self.totals()
+        place = np.array(np.unravel_index(totals.argmax(), totals.shape))
+        down, across = map(int, (place + np.array(totals.shape) // 2) % totals.shape)
+        best = down - totals.shape[0] // 2, across - totals.shape[1] // 2
+        gain, error = self._gain(best, (0, 0))
+        if gain <= max(threshold() * error, _SLIGHT * self._bands(best).mean()):
+            return 0, 0
+        return self._shortest(best)
+
+    def _shortest(self, best: Shift) -> Shift:
+        """Where the outer bands are dark, shifts by whole bands tie. The least is the likeliest."""
+        axis, step, shortest = self.aperture.axis, self.aperture.step, best
+        while step and 2 * abs(shortest[axis]) > step:
+            along = shortest[axis] - step * int(np.sign(shortest[axis]))
+            shorter = (best[0], along) if axis else (along, best[1])
+            gain, error = self._gain(best, shorter)
+            if gain > 2 * error:
+                break
+            shortest = shorter
+        return shortest
+
+    def _bands(self, shift: Shift) -> Array:
+        return self.profile(shift)[self.aperture.offsets]
+
+    def _gain(self, new: Shift, old: Shift) -> tuple[float, float]:
+        """How much more of the pattern one shift finds than another, and the standard error."""
+        axis, offsets = self.aperture.axis, self.aperture.offsets
+        differing = 2 * len(offsets)
+        if new[1 - axis] == old[1 - axis]:
+            differing = len(np.setxor1d(offsets + new[axis], offsets + old[axis]))
+        return float(self._bands(new).sum() - self._bands(old).sum()), differing**0.5
+
+
+def best_alignment(snapshot: Array, aperture: Aperture) -> Alignment | None:
+    """The way of laying the aperture on the snapshot that stands out, if any does.
+
+    Every turn and either axis of dispersion is tried, as far as the shapes allow.
+    """
+    best, record = None, threshold(len(TURNS) * snapshot.size)
+    for axis in (aperture.axis, 1 - aperture.axis) if aperture.step else (aperture.axis,):
+        spectrum = None
+        for turn in TURNS:
+            turned = replace(aperture, pattern=turn.apply(aperture.pattern), axis=axis)
+            if turned.sensor != snapshot.shape:
+                continue
+            spectrum = texture_spectrum(snapshot, turned) if spectrum is None else spectrum
+            alignment = Alignment(turn, turned, matches(spectrum, turned))
+            totals = alignment.totals()
+            if totals.max() > record:
+                # A symmetric mask fits in several ways, of which the earlier is the simpler.
+                best, record = alignment, max(totals.max() / (1 - _SLIGHT), totals.max() + 2)
+            elif turn is TURNS[0] and totals[0, 0] > threshold():
+                best, record = alignment, max(record, totals[0, 0] / (1 - _SLIGHT))
+    return best
