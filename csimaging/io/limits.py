@@ -13,6 +13,7 @@ MAX_DEPTH = 32  # of structs or groups within each other
 MAX_ENTRIES = 100_000  # variables in a file
 MAX_PAGES = 1_000_000
 MAX_TEXT_BYTES = 2**28
+MAX_LINES = 2**23
 MAX_CELLS = 2**25
 
 # Deflate packs at most 1,032 to 1 and LZW about 1,400 to 1. Small claims are harmless.

@@ -25,8 +25,9 @@ def check_patterns_output(
     if not _is_folder(path):
         check_destination(path, inputs=inputs, force=force)
         return
+    inputs = list(inputs)
     for picture in _old_pictures(path):
-        check_destination(picture, inputs=(inputs := list(inputs)), force=force)
+        check_destination(picture, inputs=inputs, force=force)
     check_folder(path)
 
 

@@ -69,10 +69,8 @@ def _chunks(file: IO[bytes], size: int) -> Iterator[tuple[bytes, bytes]]:
     file.seek(len(_SIGNATURE))
     while len(head := file.read(8)) == 8:
         name, data = head[4:], file.read(min(int.from_bytes(head[:4]), size))
-        if name in (b"IHDR", b"IDAT") and zlib.crc32(name + data).to_bytes(4) != file.read(4):
+        if file.read(4) != zlib.crc32(name + data).to_bytes(4) and name in (b"IHDR", b"IDAT"):
             raise ValueError("a checksum is wrong")
-        if name not in (b"IHDR", b"IDAT"):
-            file.read(4)
         yield name, data
 
 

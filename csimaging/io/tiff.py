@@ -122,7 +122,11 @@ def _pixels(page: Any, samples: Array, grey: bool) -> Array:
         samples = _palette(page)[samples[..., 0].astype(np.intp), : 1 if grey else 3]
     elif page.photometric == PHOTOMETRIC.SEPARATED:
         samples = cmyk_to_rgb(samples, _white(page))
-    elif page.photometric == PHOTOMETRIC.MINISWHITE:
+    elif (
+        page.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+        and samples.dtype.kind in "bu"
+    ):
+        # The tag itself is asked, as tifffile reports min-is-white for pages that have none.
         samples = (_white(page) - samples).astype(samples.dtype)
     pixels = samples[..., 0] if samples.shape[-1] == 1 else samples
     return upright(pixels, page.tags.valueof("Orientation", 1))

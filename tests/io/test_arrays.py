@@ -265,3 +265,19 @@ def test_public_data():
         np.testing.assert_array_equal(variable.read(), scipy.io.loadmat(video)[name])
     peppers = next((data / "single-pixel-real").glob("peppers*.mat"))
     assert open_file(f"{peppers}:csdata/meas").only().shape == (1024, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+def test_an_honest_bomb_is_refused_under_a_memory_cap(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        zeros = file.create_dataset("x", (250, 2**22), "u1", chunks=(1, 2**22), compression="gzip")
+        chunk = zlib.compress(bytes(2**22))
+        for row in range(250):
+            zeros.id.write_direct_chunk((row, 0), chunk)
+    code = (
+        "import resource, sys, h5py; from csimaging.io.read import open_file\n"
+        "cap = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize() + 2**29\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); open_file(sys.argv[1]).only().read()"
+    )
+    run = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+    assert "does not fit in the memory" in run.stderr

@@ -1,4 +1,5 @@
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -203,3 +204,19 @@ def test_any_dialect_reads_like_a_clean_file(seed, shape, marks, style, encoding
     text = "Scan 7, gain 1.5\n\n" * ("title" in extras) + lines(rows, delimiter)
     text += "\nStopped after 12 s\n" * ("footer" in extras)
     check(text.replace("\n", newline).encode(encoding), values.squeeze())
+
+
+def test_time_grows_with_the_length_not_with_its_square():
+    def seconds(count):
+        text, start = "1.5,2.5\n" * count, time.process_time()
+        load(text)
+        return time.process_time() - start
+
+    assert seconds(20_000) < 30 * seconds(2_000)
+
+
+def test_long_runs_of_one_character_are_quick():
+    check("1" * 100_000 + "xx\n1.5\n-2\n", [1.5, -2])
+    check("1.5\r-2" + "\r" * 100_000, [1.5, -2])
+    with pytest.raises(InputError, match="limit of 8,388,608 lines"):
+        load("\n" * 9_000_000)

@@ -129,3 +129,12 @@ def test_lying_size(tmp_path):
     retag(path, ImageWidth=11_000, ImageLength=11_000)
     with pytest.raises(InputError, match="claims 121,000,000 bytes"):
         open_file(path)
+
+
+def test_floats_and_pages_with_no_colour_model_are_not_inverted(tmp_path):
+    floats = np.array([[0.25, np.inf]], "f4")
+    tifffile.imwrite(path := tmp_path / "a.tif", floats, photometric="miniswhite")
+    np.testing.assert_array_equal(open_file(path).only().read(), floats)
+    tifffile.imwrite(path, np.eye(2, dtype="u1"), byteorder="<")
+    path.write_bytes(path.read_bytes().replace(b"\x06\x01\x03\0", b"\x07\x01\x03\0"))  # no tag 262
+    np.testing.assert_array_equal(open_file(path).only().read(), np.eye(2))

@@ -81,9 +81,10 @@ def _steady(values: Array, columns: list[int], named: list[int], word: str) -> l
         return []
     if len(columns) == 2 and np.all(np.diff(values[:, columns[0]]) == 1):
         return columns[:1]
+    first, last = columns[0] + 1, columns[-1] + 1
     raise InputError(
         f"every {word} rises steadily, so any could be an index or a time. "
-        f"Name the readings, as in FILE:{columns[-1] + 1} or FILE:{columns[0] + 1}-{columns[-1] + 1}"
+        f"Name the readings, as in FILE:{last} or FILE:{first}-{last}"
     )
 
 

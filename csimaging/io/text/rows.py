@@ -54,8 +54,9 @@ def decode(path: Path) -> str:
 
 def split_rows(text: str, decimal: str | None, notes: list[str]) -> tuple[list[Row], str]:
     """The rows, and the delimiter under which they make the most sense as numbers."""
-    limits.check_count(max(map(text.count, "\n\r\t;|,")), limits.MAX_CELLS, "cells")
-    lines = re.split(r"\r*\n|\r", text)
+    limits.check_count(max(map(text.count, "\n\r")), limits.MAX_LINES, "lines")
+    limits.check_count(max(map(text.count, "\t;|,")), limits.MAX_CELLS, "cells")
+    lines = re.split(r"\r{0,2}\n|\r", text)
     if declared := re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]):
         delimiter, lines[0] = declared[1], ""
     else:
@@ -91,10 +92,7 @@ def _find_delimiter(lines: list[str], decimal: str | None, notes: list[str]) -> 
         sample = plain
     scores = {delimiter: _digits_read(sample, delimiter) for delimiter in _DELIMITERS}
     best = [delimiter for delimiter in _DELIMITERS if scores[delimiter] == max(scores.values())]
-    used = [d for d in best if any(_splits_numbers(line, d) for line in sample)]
-    if not used:
-        return best[0]
-    delimiter = used[0]
+    delimiter = next((d for d in best if any(_splits_numbers(line, d) for line in sample)), best[0])
     with_units = sum(bool(re.fullmatch(r"\s*\d+,\d+ +[^\W\d]+\s*", line)) for line in sample)
     if delimiter == " " and 2 * with_units > len(sample) and decimal != ",":
         raise InputError(

@@ -16,7 +16,7 @@ from csimaging.io.variables import Array
 
 _WORDS = (Cell.TEXT, Cell.STAMP)
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmnuµμ]?[sVAW]|Hz|a\.u\.|-|")
-_DAMAGED_NUMBER = re.compile(r"[-+<>~]?[\d.,]*\d[\d.,]*\S?\d*")
+_DAMAGED_NUMBER = re.compile(r"[-+<>~]?[.,]?\d[\d.,]*+\S?\d*")
 
 Pattern = tuple[tuple[int, Cell], ...]  # where a row has words
 
@@ -127,17 +127,18 @@ def _is_whole_scan(count: int) -> bool:
 def _find_width(body: list[Row], above: list[Row], delimiter: str) -> int:
     lengths = [_length(row) for row in body]
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    if above and _length(above[-1]) == max(lengths):
-        usual = max(usual, max(lengths))
+    width = max(lengths)
+    if above and _length(above[-1]) == width:
+        usual = max(usual, width)
     for at, (row, length) in enumerate(zip(body, lengths, strict=True)):
         # Blanks do not show which cell is missing, and a short first row may be a title.
-        short = length < min(usual, max(lengths)) and len(row.cells) < usual
+        short = length < min(usual, width) and len(row.cells) < usual
         if length > usual or (short and (delimiter == " " or not at)):
             raise InputError(
                 f"line {row.line} has {length} cells where the others have {usual}. "
                 "Write NaN for a missing reading, or start the line with # to leave it out."
             )
-    return max(lengths)
+    return width
 
 
 def _settle_blanks(body: list[Row], rows: list[Row], notes: list[str]) -> list[Row]:
@@ -146,7 +147,7 @@ def _settle_blanks(body: list[Row], rows: list[Row], notes: list[str]) -> list[R
     inner = [row for row in blanks if body[0].line < row.line < body[-1].line]
     leading = [row for row in blanks if row.line < body[0].line]
     quoted = [row for row in blanks if row.cells == [""]]  # as pandas writes NaN in one column
-    choices = (quoted, [], inner, leading + inner)
+    choices: list[list[Row]] = [quoted, [], inner, leading + inner]
     missing = next((rows for rows in choices if _is_whole_scan(len(body) + len(rows))), quoted)
     if missing:
         notes.append(
