@@ -5,16 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from csimaging.core import registry
-from csimaging.core.arrays import Array, Shape, checked_shape, real_array, shaped
-from csimaging.core.errors import InputError
-from csimaging.core.linalg import Map
+from csimaging.core.arrays import Array, Shape, checked_shape
+from csimaging.core.errors import InputError, PluginError
 from csimaging.core.operator import Operator, scene_kind
 from csimaging.core.options import Loader
 from csimaging.core.prior import Denoiser
 from csimaging.core.solver import Solver
+from csimaging.pipeline.foreign import FunctionPrior, from_functions, from_linear_operator
 
 PriorLike = str | Denoiser | Callable[[Array, float], Array]
 
@@ -23,19 +22,13 @@ def as_operator(source: Any, y: Array, shape: Shape | None = None) -> Operator:
     """The operator that `source` stands for, given its measurements and the scene's shape."""
     shape = None if shape is None else checked_shape(shape)
     if isinstance(source, Operator):
-        if shape not in (None, tuple(source.input_shape)):
-            raise InputError(
-                f"The operator takes {source.input_shape}, not {shape}. Leave shape out."
-            )
-        return source
+        return _vetted(source, shape)
     if isinstance(source, str):
-        return operator_for(source, y.size, {"shape": shape})
+        return _vetted(operator_for(source, y.size, {"shape": shape}), None)
     if hasattr(source, "matvec") and hasattr(source, "rmatvec"):
-        return _from_linear_operator(source, y, shape)
+        return from_linear_operator(source, y, shape)
     if isinstance(source, tuple | list) and len(source) == 2 and all(map(callable, source)):
-        dtype = np.float64 if y.dtype == np.float64 else np.float32
-        shape = shape or np.shape(source[1](np.zeros(y.shape, dtype)))
-        return _Functions(source[0], source[1], shape, y.shape, dtype)
+        return from_functions(source[0], source[1], y, shape)
     if isinstance(source, list) or hasattr(source, "ndim"):
         return registry.operator("matrix", matrix=source, shape=shape)
     raise InputError(
@@ -74,7 +67,7 @@ def as_prior(source: PriorLike) -> Denoiser:
     if isinstance(source, Denoiser):
         return source
     if callable(source) and not isinstance(source, type):
-        return _Function(source)
+        return FunctionPrior(source)
     raise InputError(
         f"The transform must be a name, a Denoiser or a function (image, sigma), not {source!r}."
     )
@@ -88,45 +81,23 @@ def as_solver(source: str | Solver) -> Solver:
     raise InputError(f"The solver must be a name or a Solver, not {source!r}.")
 
 
-class _Functions(Operator):
-    """An operator made of two functions, whose results are checked."""
-
-    def __init__(
-        self, forward: Map, adjoint: Map, input_shape: Shape, output_shape: Shape, dtype: DTypeLike
-    ) -> None:
-        self._forward, self._adjoint = forward, adjoint
-        self.input_shape, self.output_shape, self.dtype = input_shape, output_shape, dtype
-
-    def forward(self, x: Array) -> Array:
-        return shaped(self._forward(x), self.output_shape, "result of forward", self.dtype)
-
-    def adjoint(self, y: Array) -> Array:
-        return shaped(self._adjoint(y), self.input_shape, "result of adjoint", self.dtype)
-
-
-def _from_linear_operator(source: Any, y: Array, shape: Shape | None) -> Operator:
-    """SciPy's and PyLops's operators act on flat vectors. PyLops keeps the shapes beside."""
-    count, size = source.shape
-    dtype = np.float64 if source.dtype == np.float64 else np.float32
-    real_array(np.zeros(0, source.dtype), "operator")
-    shape = shape or checked_shape(getattr(source, "dims", size))
-    if (count, size) != (y.size, math.prod(shape)):
-        raise InputError(
-            f"The operator maps {size} values to {count}, but the scene has shape {shape} and "
-            f"there are {y.size} measurements."
-        )
-    return _Functions(
-        lambda x: source.matvec(x.ravel()),
-        lambda r: source.rmatvec(r.ravel()),
-        shape,
-        y.shape,
-        dtype,
-    )
-
-
-class _Function(Denoiser):
-    def __init__(self, function: Callable[[Array, float], Array]) -> None:
-        self._function = function
-
-    def denoise(self, x: Array, sigma: float) -> Array:
-        return shaped(self._function(x.copy(), sigma), x.shape, "denoised image", x.dtype)
+def _vetted(operator: Operator, shape: Shape | None) -> Operator:
+    """Refuse an operator whose results would be broadcast, or lose their imaginary part."""
+    name = type(operator).__name__
+    if not (hasattr(operator, "input_shape") and hasattr(operator, "output_shape")):
+        raise PluginError(f"The operator {name} must set input_shape and output_shape.")
+    scene, readings = tuple(operator.input_shape), tuple(operator.output_shape)
+    if shape not in (None, scene):
+        raise InputError(f"The operator takes {scene}, not {shape}. Leave shape out.")
+    for method, given, wanted in (("forward", scene, readings), ("adjoint", readings, scene)):
+        result = getattr(operator, method)(np.ones(given, operator.dtype))
+        if np.iscomplexobj(result):
+            raise PluginError(
+                f"{name}.{method} returns complex numbers. Let forward stack the real and "
+                "imaginary parts as separate readings, and adjoint return the real part."
+            )
+        if np.shape(result) != wanted:
+            raise PluginError(
+                f"{name}.{method} must return shape {wanted}, not {np.shape(result)}."
+            )
+    return operator
