@@ -10,6 +10,8 @@ from csimaging.io.export import strict_json
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _ASCII = str.maketrans({"×": "x", "→": "->", "…": "...", "≤": "<=", "≥": ">=", "±": "+-"})
 
+warned: set[str] = set()
+
 
 def say(text: str = "") -> None:
     """Print a result."""
@@ -22,7 +24,18 @@ def tell(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    tell(f"Warning: {text}")
+    """Print a warning, unless this command has printed it already."""
+    if text not in warned:
+        warned.add(text)
+        tell(f"Warning: {text}")
+
+
+def remark(notes: Iterable[str], warnings: Iterable[str]) -> None:
+    """Print what was picked, and what looks wrong."""
+    for note in notes:
+        tell(note)
+    for warning in warnings:
+        warn(warning)
 
 
 def say_json(value: Any) -> None:

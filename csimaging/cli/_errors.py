@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable
 
-from csimaging.cli._console import tell, warn
+from csimaging.cli._console import tell, warn, warned
 from csimaging.core.errors import CsimagingError, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -13,6 +13,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def exit_status(run: Callable[[], object]) -> int:
     """Call `run`, showing warnings and errors as sentences. `CSIMG_DEBUG=1` keeps tracebacks."""
+    warned.clear()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: warn(str(message))

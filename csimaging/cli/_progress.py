@@ -3,7 +3,8 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 
 from csimaging.cli._console import printable, tell
 
@@ -16,12 +17,18 @@ _SECONDS_BETWEEN_LINES = 5
 @contextmanager
 def progress(label: str) -> Iterator[Advance]:
     """Show how far the block has got, and say so if it has to compile a kernel first."""
-    from csimaging.core.compiled import on_compile
-
-    with on_compile(_announce_compiling), (_bar if sys.stderr.isatty() else _lines)(label) as show:
+    with compile_notice(), (_bar if sys.stderr.isatty() else _lines)(label) as show:
         yield show
 
 
+def compile_notice() -> AbstractContextManager[None]:
+    """Say so, once, if the block has to compile a kernel."""
+    from csimaging.core.compiled import on_compile
+
+    return on_compile(_announce_compiling)
+
+
+@cache
 def _announce_compiling() -> None:
     tell("Compiling for this machine. The result is cached, so later runs start at once.")
 

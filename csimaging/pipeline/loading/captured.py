@@ -1,0 +1,160 @@
+"""Between jobs and captures: plain values are stored, and the operator must come out the same."""
+
+import math
+import os
+import re
+from enum import Enum
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from csimaging.core import registry
+from csimaging.core.errors import CsimagingError, InputError
+from csimaging.core.options import Option
+from csimaging.io.captures import Capture, read_capture
+from csimaging.io.limits import describe
+from csimaging.pipeline.fingerprint import fingerprint, matches
+from csimaging.pipeline.job import Job
+from csimaging.pipeline.loading.flags import Flags
+from csimaging.pipeline.loading.truth import with_truth
+from csimaging.pipeline.recipe import Recipe, check_scene
+
+_FREE_SIZE, _LEAST_RATIO = 2**22, 1e-4
+"""A scene larger than this must come with this share of measurements, or the header lies."""
+
+
+def capture_of(job: Job, snr: float | None) -> Capture:
+    """Simulate every snapshot of a job."""
+    plugin, options = job.camera.plugin, _storable(job.camera)
+    parts = [job.read(index) for index in range(len(job))]
+    capture = Capture(
+        operator=plugin.name,
+        package=plugin.package,
+        options=options,
+        fingerprint=fingerprint(job.operator),
+        shape=tuple(map(int, job.scene_shape)),
+        kind=job.kind,
+        data_range=job.data_range or 1.0,
+        bits=job.bits,
+        snr=None if snr == math.inf else snr,
+        snapshots=len(job),
+        measurements=np.stack(parts, axis=-1) if len(job) > 1 else parts[0],
+    )
+    _check_size(capture)
+    return capture
+
+
+def captured(flags: Flags) -> Job:
+    fixed = ("operator", "ratio", "seed", "snr", "shape", "mask", "matrix")
+    flags.request.refuse(fixed, f"{flags.source} is a capture, which describes its own camera")
+    capture = read_capture(Path(flags.source))
+    try:
+        camera = _rebuilt(capture)
+    except InputError as error:
+        raise InputError(f"Cannot use the capture {flags.source}. {error}") from None
+    parts = capture.measurements.reshape(*camera.built.output_shape, capture.snapshots)
+    job = Job(
+        source=flags.source,
+        camera=camera,
+        kind=capture.kind,
+        snapshots=capture.snapshots,
+        read=lambda index: np.array(parts[..., index], camera.built.dtype),
+        data_range=capture.data_range,
+        white=capture.data_range if capture.bits else None,
+        bits=capture.bits,
+        simulated=True,
+    )
+    return with_truth(job, flags.variable("truth"), flags)
+
+
+def _storable(camera: Recipe) -> dict[str, Any]:
+    """The options, with the defaults spelled out so that a later change of them does no harm."""
+    options = {}
+    for name, option in camera.plugin.options().items():
+        value = camera.options.get(name, option.default)
+        value = str(value.value) if isinstance(value, Enum) else value
+        try:
+            _restored(option, value)
+        except InputError:
+            if name in camera.options:
+                raise
+        else:
+            options[name] = value
+    return options
+
+
+def _restored(option: Option, value: Any) -> Any:
+    """The option's value, unless it might lead the operator to a file."""
+
+    def refuse(_: object = None) -> NoReturn:
+        raise InputError(
+            f"A capture holds numbers, arrays and single words, and never the name of a file, so "
+            f"it cannot give the option {option.name} the value {value!r}. An operator can take "
+            "data as an option of type numpy.ndarray."
+        )
+
+    if isinstance(value, str):
+        parsed = option.parse(value, refuse)
+        is_word = re.fullmatch(r"[\w+-]*", value) and not os.path.lexists(value)
+        is_choice = value in re.split(r" \| | or ", option.expects)
+        return refuse() if isinstance(parsed, os.PathLike) or not (is_word or is_choice) else parsed
+    items = value if isinstance(value, tuple | list) else [value]
+    plain = all(isinstance(item, int | float) and abs(item) < math.inf for item in items)
+    if not (value is None or hasattr(value, "ndim") or (plain and "a path" not in option.expects)):
+        refuse()
+    return value
+
+
+def _rebuilt(capture: Capture) -> Recipe:
+    _check_size(capture)
+    camera = Recipe.parse("operator", _installed(capture))
+    declared = camera.plugin.options()
+    options = {
+        key: _restored(declared[key], value) if key in declared else value
+        for key, value in capture.options.items()
+    }
+    camera = Recipe("operator", camera.name, options)
+    try:
+        operator = camera.built
+        sensor = (*operator.output_shape, *[capture.snapshots][: capture.snapshots > 1])
+        same = (tuple(operator.input_shape), sensor) == (capture.shape, capture.measurements.shape)
+        same = same and matches(operator, capture.fingerprint)
+    except CsimagingError:
+        raise
+    except Exception as error:  # An operator may answer nonsense with an error of any type.
+        raise InputError(
+            f"Its options do not build an operator ({error}). Make it again."
+        ) from error
+    if not same:
+        raise InputError(
+            f"The installed operator {camera.name} does not match the capture's fingerprint, so "
+            "the result would be wrong. The file was altered, or the operator has changed: use "
+            f"the version of {capture.package} that made the capture, or make it again."
+        )
+    return camera
+
+
+def _installed(capture: Capture) -> str:
+    """The operator's name. The package that made the capture wins over a namesake."""
+    namesakes = [p for p in registry.installed("operator") if p.name == capture.operator]
+    if not namesakes:
+        raise InputError(
+            f"It needs the operator {capture.operator!r}, which is not installed. It was made "
+            f"with the package {capture.package!r}; install that if you trust it."
+        )
+    plugin = max(namesakes, key=lambda plugin: plugin.package == capture.package)
+    return f"{plugin.package}/{plugin.name}"
+
+
+def _check_size(capture: Capture) -> None:
+    check_scene(capture.shape)
+    size, count = math.prod(capture.shape), capture.measurements.size // capture.snapshots
+    axes = {"signal": len(capture.shape), "grey": 2}.get(capture.kind, 3)
+    if capture.options.get("shape") not in (None, capture.shape) or axes != len(capture.shape):
+        raise InputError("Its header contradicts itself on the scene's shape. Make it again.")
+    if size > _FREE_SIZE and count < _LEAST_RATIO * size:
+        raise InputError(
+            f"{count} measurements are too few for a scene of {describe(capture.shape)}. "
+            f"A capture of that size needs a ratio of {_LEAST_RATIO} or more."
+        )

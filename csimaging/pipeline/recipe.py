@@ -1,0 +1,86 @@
+"""A plugin by its name and option values: all that it takes to build it again, anywhere."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from csimaging.core import registry
+from csimaging.core.arrays import Shape, require_memory
+from csimaging.core.errors import InputError
+from csimaging.core.options import Loader
+from csimaging.io import limits
+from csimaging.pipeline.adapters import operator_for
+
+_BYTES_PER_VALUE = 48
+"""What the lightest reconstruction holds for each value of the scene."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Arrays are held by value, so a recipe needs no file. It pickles without what it built."""
+
+    kind: registry.Kind
+    name: str
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    readings: int | None = None
+    """If set, an operator is built at the ratio that gives this many readings."""
+
+    @classmethod
+    def parse(cls, kind: registry.Kind, spec: str, load: Loader | None = None) -> "Recipe":
+        """The recipe for `NAME:key=value,...`, whose array options `load` reads."""
+        plugin, options = registry.resolve(kind, spec, {}, load)
+        plain = registry.find(kind, plugin.name) is plugin
+        return cls(kind, plugin.name if plain else f"{plugin.package}/{plugin.name}", options)
+
+    @property
+    def plugin(self) -> registry.Plugin:
+        return registry.find(self.kind, self.name)
+
+    @cached_property
+    def built(self) -> Any:
+        """The plugin, built on first use."""
+        if self.readings is not None:
+            return operator_for(self.name, self.readings, self.options)
+        return registry.build(self.kind, self.name, self.options)
+
+    def takes(self, option: str) -> bool:
+        """Whether the plugin declares this option."""
+        return option in self.plugin.options()
+
+    def with_options(self, **options: Any) -> "Recipe":
+        """The recipe with further options, less those that are None or that it does not take."""
+        taken = {k: v for k, v in options.items() if v is not None and self.takes(k)}
+        return replace(self, options=self.options | taken)
+
+    def __str__(self) -> str:
+        """The spec, without arrays and without what has a flag of its own."""
+        settings = [
+            f"{key}={_spelled(value)}"
+            for key, value in self.options.items()
+            if not hasattr(value, "ndim")
+            and (self.kind != "operator" or key not in registry.CONTEXT)
+        ]
+        return f"{self.name}:{','.join(settings)}" if settings else self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recipe, (self.kind, self.name, self.options, self.readings)
+
+
+def check_scene(shape: Shape) -> None:
+    """Refuse a scene beyond the limits, before an operator sets memory aside for it."""
+    try:
+        limits.check_pixels(*(*shape, 1)[:2])
+        limits.check_bytes(shape, 4)
+    except InputError as error:
+        raise InputError(f"The scene is too large: {error}") from None
+    size = _BYTES_PER_VALUE * math.prod(shape)
+    require_memory(size, f"A scene of {limits.describe(shape)}", "Crop or bin it.")
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return "x".join(map(str, value))
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return str(getattr(value, "value", value))

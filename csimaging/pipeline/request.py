@@ -1,0 +1,62 @@
+"""What a user asks for, as plain values that can be compared, stored and sent to a worker."""
+
+import re
+from dataclasses import dataclass
+
+from csimaging.core.arrays import Shape, checked_shape, measurement_count
+from csimaging.core.errors import InputError
+from csimaging.pipeline.recipe import check_scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """Each field is the flag of the same name, and None means that it was not given.
+
+    Plugins are `NAME:key=value,...` and files are `FILE` or `FILE:VARIABLE`.
+    """
+
+    operator: str | None = None
+    ratio: float | None = None
+    seed: int | None = None
+    snr: float | None = None
+    shape: Shape | None = None
+    mask: str | None = None
+    matrix: str | None = None
+    truth: str | None = None
+    decimal: str | None = None
+
+    transform: str | None = None
+    solver: str = "gap"
+    iterations: int | None = None
+    holdout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.ratio is not None:
+            measurement_count(1, self.ratio)
+        if self.shape is not None:
+            check_scene(checked_shape(self.shape))
+        for name, sound, wanted in (
+            ("seed", self.seed is None or self.seed >= 0, "a whole number, 0 or more"),
+            ("snr", self.snr is None or self.snr > -200, "a number of decibels, such as 40"),
+            ("iterations", self.iterations is None or self.iterations > 0, "1 or more"),
+            ("holdout", self.holdout is None or 0 < self.holdout < 1, "a share such as 0.05"),
+            ("decimal", self.decimal in (None, ".", ","), "a point or a comma"),
+        ):
+            if not sound:
+                raise InputError(f"--{name} must be {wanted}, not {getattr(self, name)}.")
+
+    def refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """Raise InputError if one of these flags was given, since it would do nothing."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"--{name} does not apply: {reason}. Leave it out.")
+
+
+def parse_shape(text: str | None) -> Shape | None:
+    """`64x48` as (64, 48)."""
+    if text is None:
+        return None
+    sides = re.split("[x×,]", text.lower())
+    if not all(re.fullmatch(r"\s*[0-9]{1,18}\s*", side) for side in sides):
+        raise InputError(f"Cannot read the shape {text!r}. Write rows x columns, as in 64x48.")
+    return tuple(map(int, sides))

@@ -1,0 +1,58 @@
+"""Solve and score one unit. Nothing here touches a file, so it runs on any worker."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from csimaging.analysis.metrics import quality
+from csimaging.pipeline.driver import Callback
+from csimaging.pipeline.job import Unit
+from csimaging.pipeline.recipe import Recipe
+from csimaging.pipeline.reconstruct import reconstruct
+from csimaging.pipeline.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How to reconstruct. It pickles."""
+
+    transform: Recipe | None
+    """None leaves the prior to the operator."""
+    solver: Recipe
+    iterations: int | None = None
+    holdout: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A unit's result, with the scores of exactly that image if there is truth."""
+
+    index: int
+    result: Result
+    psnr_db: float | None = None
+    ssim: float | None = None
+
+
+def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outcome:
+    """Reconstruct a unit. Its truth serves for scoring alone."""
+    result = reconstruct(
+        unit.measurements,
+        unit.camera.built,
+        transform=method.transform.built if method.transform else None,
+        solver=method.solver.built,
+        iterations=method.iterations,
+        holdout=method.holdout,
+        callback=callback,
+    )
+    return score(unit, result)
+
+
+def score(unit: Unit, result: Result) -> Outcome:
+    """Bring the image into the form that is written, and compare that with the truth."""
+    image = np.asarray(result.image, np.float32)
+    result = replace(result, image=image.clip(0, unit.data_range) if unit.clip else image)
+    if unit.truth is None or unit.data_range is None:
+        return Outcome(unit.index, result)
+    return Outcome(
+        unit.index, result, *quality(unit.truth, result.image, unit.data_range, unit.kind)
+    )
