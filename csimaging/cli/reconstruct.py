@@ -1,7 +1,6 @@
 """csimg reconstruct."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,9 +8,6 @@ from csimaging.cli import _options as flags
 from csimaging.cli._console import remark, say_json, warn
 from csimaging.cli._errors import INTERRUPTED
 from csimaging.cli._progress import compile_notice, progress
-
-if TYPE_CHECKING:
-    from csimaging.pipeline.job import Job
 
 
 def command(
@@ -44,7 +40,7 @@ def command(
     from csimaging.cli._summary import say_summary
     from csimaging.pipeline.loading import load, load_method
     from csimaging.pipeline.request import Request, parse_shape
-    from csimaging.pipeline.run import check_name, destination, run
+    from csimaging.pipeline.run import check_name, destination, diagnosed, run
 
     request = Request(
         operator=operator,
@@ -64,8 +60,9 @@ def command(
     with compile_notice():
         method, inputs = load_method(request)
         check_name(output, [file, *inputs], force)
-        job = _diagnosed(load(file, request))
-    path: Path = destination(job, output, inputs, force)
+        job = load(file, request)
+        path = destination(job, output, inputs, force)
+        job = diagnosed(job)
     remark(job.notes, job.warnings)
     with progress("Reconstructing") as advance:
         summary, written = run(job, method, path, advance)
@@ -76,7 +73,3 @@ def command(
     if summary.partial:
         warn(f"Interrupted: {written[0]} is a partial result, the best estimate so far.")
         raise typer.Exit(INTERRUPTED)
-
-
-def _diagnosed(job: "Job") -> "Job":
-    return job

@@ -64,7 +64,7 @@ def command(
     count = capture.measurements.size
     reached = count / (len(job) * math.prod(capture.shape))
     if json:
-        facts = {"shape": capture.shape, "kind": job.kind, "snapshots": len(job)}
+        facts: dict[str, object] = {"shape": capture.shape, "kind": job.kind, "snapshots": len(job)}
         facts |= {"operator": str(job.camera), "measurements": count, "ratio": reached}
         say_json(facts | {"output": path, "notes": job.notes, "warnings": job.warnings})
         return

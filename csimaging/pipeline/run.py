@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -35,6 +36,16 @@ def destination(job: Job, output: Path | None, inputs: Iterable[str], force: boo
     path = output or outputs.fresh_name(stem, outputs.DEFAULT_SUFFIX[kind], kind)
     outputs.check_output(path, shape, kind, inputs=[*job.inputs, *inputs], force=force)
     return path
+
+
+def diagnosed(job: Job) -> Job:
+    """The job, with the cheap warnings about a real camera's first snapshot."""
+    if job.simulated:
+        return job
+    from csimaging.pipeline.diagnosis import quick_warnings
+
+    found = quick_warnings(job.read(0), job.operator, mask=job.mask)
+    return replace(job, warnings=(*job.warnings, *found))
 
 
 def run(

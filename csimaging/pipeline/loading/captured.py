@@ -114,6 +114,12 @@ def _rebuilt(capture: Capture) -> Recipe:
         key: _restored(declared[key], value) if key in declared else value
         for key, value in capture.options.items()
     }
+    usual = {key: option.default for key, option in declared.items()}
+    options = {
+        key: value
+        for key, value in options.items()
+        if hasattr(value, "ndim") or key not in usual or value != usual[key]
+    }
     camera = Recipe("operator", camera.name, options)
     try:
         operator = camera.built
