@@ -1,0 +1,23 @@
+"""The paper's noise estimator."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from csimaging.analysis.theory._arguments import check_step, checked_operator
+from csimaging.core.arrays import Array, shaped
+
+
+def estimate_noise(
+    operator: Any, projected: ArrayLike, previous: ArrayLike, step_size: float = 1.0
+) -> Array:
+    """A(w_{t+1} − θ_t)/α, from a GAP step's `projected` and the `estimate` of the step before.
+
+    This equals y − Aθ_t. The paper takes θ_t to reach the signal, but under noise it keeps the
+    soft threshold's bias, so the estimate is too large. `Result.noise_std` is free of that bias.
+    """
+    A = checked_operator(operator)
+    check_step(step_size)
+    w = shaped(projected, tuple(A.input_shape), "projected signal", A.dtype)
+    theta = shaped(previous, tuple(A.input_shape), "previous estimate", A.dtype)
+    return A.forward(w - theta) / step_size

@@ -1,0 +1,1 @@
+"""Plots and self-contained HTML pages. Matplotlib is loaded only when something is drawn."""

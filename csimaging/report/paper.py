@@ -1,0 +1,112 @@
+"""The folder of `csimg paper`: plots, their numbers, and the page of claims."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from csimaging.analysis.paper import EXPERIMENTS
+from csimaging.analysis.paper.findings import ENOUGH_DRAWS, VERDICT_RULE, Claim, Findings
+from csimaging.analysis.paper.study import ITERATIONS, M, N
+from csimaging.io.atomic import atomic_write
+from csimaging.io.write import write_scene
+from csimaging.report import page, plots, viewer
+from csimaging.report.markup import Content, tag
+from csimaging.report.tables import write_chart_csv, write_csv
+
+_SOURCE = (
+    "Yuan, Jiang and Wilford, “Convergence of the Generalized Alternating Projection Algorithm "
+    f"for Compressive Sensing”. Unless a claim says otherwise, the matrix is {M}×{N} and Gaussian, "
+    f"K = m* = 20, the error is ‖w − x*‖², and a run has at most {ITERATIONS} iterations."
+)
+
+
+class PaperFolder:
+    """It is complete after every `add`, so a run that is cut short loses only one experiment."""
+
+    def __init__(self, folder: Path, experiments: Sequence[str], command: str) -> None:
+        self._folder, self._planned, self._command = folder, experiments, command
+        self.page, self._table = folder / "index.html", folder / "claims.csv"
+        self.claims: list[tuple[str, Claim]] = []
+        self._sections: dict[str, Content] = {}
+
+    def files(self) -> list[Path]:
+        """All that the planned experiments will write."""
+        names = []
+        for _, charts, pictures in (EXPERIMENTS[name] for name in self._planned):
+            names += [f"{name}.png" for name in charts + pictures]
+            names += [f"{name}.csv" for name in charts]
+        return [self.page, self._table, *(self._folder / name for name in names)]
+
+    def add(self, experiment: str, findings: Findings) -> None:
+        """Write an experiment's files, and bring the page and the table of claims up to date."""
+        for name, chart in findings.charts.items():
+            write_chart_csv(self._folder / f"{name}.csv", chart)
+            with atomic_write(self._folder / f"{name}.png") as file:
+                file.write(plots.chart_png(chart))
+        for name, (_, pixels) in findings.pictures.items():
+            write_scene(self._folder / f"{name}.png", pixels, "grey", data_range=255)
+        self.claims += [(experiment, claim) for claim in findings.claims.values()]
+        self._sections[experiment] = tag("div", _figures(findings), id=experiment)
+        write_csv(
+            self._table,
+            ("experiment", "claim", "test", "measured", "passed", "draws", "verdict"),
+            [
+                (name, c.statement, c.test, c.measured, c.passed, c.draws, c.verdict)
+                for name, c in self.claims
+            ],
+        )
+        self._write_page()
+
+    def _write_page(self) -> None:
+        notes = []
+        if missing := [name for name in self._planned if name not in self._sections]:
+            notes.append(f"Partial result. Not run yet: {', '.join(missing)}.")
+        if (draws := self.claims[0][1].draws) < ENOUGH_DRAWS:
+            notes.append(f"These verdicts rest on too few draws: {draws}, not {ENOUGH_DRAWS}.")
+        tally = Counter(claim.verdict for _, claim in self.claims)
+        header = "Claim", "A draw passes if", "Measured", "Verdict"
+        page.write_page(
+            self.page,
+            "The paper",
+            "The paper's claims, measured",
+            tag("p", _SOURCE, class_="aside"),
+            page.notices(notes),
+            page.tiles(
+                {
+                    "Hold": str(tally["holds"]),
+                    "Hold in part": str(tally["holds in part"]),
+                    "Do not hold": str(tally["does not hold"]),
+                    "Draws": str(draws),
+                }
+            ),
+            page.section(
+                "Claims",
+                tag("p", VERDICT_RULE, class_="aside"),
+                page.table(header, [_row(*entry) for entry in self.claims], "claims"),
+            ),
+            self._sections.values(),
+            page.provenance(self._command, {}),
+        )
+
+
+def _row(experiment: str, claim: Claim) -> list[Content]:
+    return [
+        tag("a", claim.statement, href=f"#{experiment}"),
+        claim.test,
+        claim.measured,
+        [
+            tag("b", claim.verdict, class_=f"verdict {claim.verdict.replace(' ', '-')}"),
+            tag("small", f"{claim.passed} of {claim.draws} draws"),
+        ],
+    ]
+
+
+def _figures(findings: Findings) -> Content:
+    sections = [page.section(chart.title, page.panels(chart)) for chart in findings.charts.values()]
+    pictures = [
+        viewer.picture(caption, viewer.png_uri(pixels))
+        for caption, pixels in findings.pictures.values()
+    ]
+    if pictures:
+        sections.append(page.section("Reconstructions", tag("div", pictures, class_="gallery")))
+    return sections

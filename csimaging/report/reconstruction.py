@@ -1,0 +1,134 @@
+"""The page of one reconstruction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from csimaging.analysis.charts import Chart, Panel, Series
+from csimaging.analysis.metrics import psnr, quality
+from csimaging.core.arrays import Array, Scene, shaped
+from csimaging.core.errors import InputError
+from csimaging.core.operator import Operator
+from csimaging.core.solver import Step
+from csimaging.io.display import natural_range
+from csimaging.pipeline.result import Result
+from csimaging.report import page, viewer
+from csimaging.report.markup import Content, tag
+
+_STACKS = ("video", "spectral")
+_CUT_SHORT = {"interrupted": "interrupted", "callback": "stopped by its callback"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReconstructionReport:
+    """What the page shows. Its arrays may be memory-mapped: only the frames shown are read."""
+
+    title: str
+    result: Result
+    kind: Scene
+    before: Array | None = None
+    """What the slider sets the result against, such as `back_projection`."""
+    truth: Array | None = None
+    """Like `before`, it may cover only the first frames of a video."""
+    data_range: float | None = None
+    """The value of white, and the peak of PSNR."""
+    scores: tuple[float, float | None] | None = None
+    """PSNR and SSIM, where they are at hand. Otherwise they are computed from `truth`."""
+    psnr_by_iteration: Sequence[float] = ()
+    """`PsnrTrace` gathers it."""
+    measurements: int | None = None
+    warnings: Sequence[str] = ()
+    """Beside those of the result."""
+    command: str | None = None
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+    def write(self, path: str | Path) -> None:
+        """Write the page atomically, replacing what is there."""
+        layers = self._layers()
+        partial = _CUT_SHORT.get(self.result.stop_reason)
+        notes = [*self.result.warnings, *self.warnings]
+        if partial:
+            done = self.result.iterations
+            notes.insert(0, f"Partial result: the run was {partial} after iteration {done}.")
+        page.write_page(
+            path,
+            "Partial reconstruction" if partial else "Reconstruction",
+            self.title,
+            page.notices(notes),
+            page.tiles(self._figures()),
+            tag("section", viewer.view(layers, self.kind, self.data_range)),
+            self._convergence(),
+            page.provenance(self.command, {**self.settings, "Scene": self._scene()}),
+        )
+
+    def _layers(self) -> dict[str, Array]:
+        image = self.result.image
+        given = {viewer.BEFORE: self.before, viewer.RESULT: image, viewer.TRUTH: self.truth}
+        layers = {name: values for name, values in given.items() if values is not None}
+        for name, values in layers.items():
+            whole = image[..., : values.shape[-1]] if self.kind in _STACKS else image
+            if values.shape != whole.shape:
+                raise InputError(
+                    f"The report's {name.lower()} must have the result's shape, {image.shape}, "
+                    f"not {values.shape}."
+                )
+        if self.kind == "grey":
+            return {name: values.reshape(image.shape[:2]) for name, values in layers.items()}
+        return layers
+
+    def _figures(self) -> dict[str, str | None]:
+        result, truth = self.result, self.truth
+        decibels, similarity = self.scores or (None, None)
+        if self.scores is None and truth is not None:
+            peak = self.data_range or natural_range(truth)
+            decibels, similarity = quality(
+                truth, result.image[..., : truth.shape[-1]], peak, self.kind
+            )
+        count = self.measurements
+        return {
+            "PSNR": page.number(decibels, ".2f", "dB"),
+            "SSIM": page.number(similarity, ".3f"),
+            "Hold-out": page.number(result.holdout_db, ".1f", "dB"),
+            "Noise σ": page.number(result.noise_std, ".3g"),
+            "Measurements": page.number(count, ","),
+            "Ratio": page.number(count and count / result.image.size, ".1%"),
+            "Iterations": page.number(result.iterations, ","),
+            "Time": page.duration(result.seconds),
+        }
+
+    def _scene(self) -> str:
+        return f"{'×'.join(map(str, self.result.image.shape))}, {self.kind}"
+
+    def _convergence(self) -> Content:
+        def panel(title: str, label: str, values: Sequence[float], log: bool) -> Panel:
+            series = Series("Result", np.arange(len(values)) + 1, values)
+            return Panel(title, "Iteration", label, [series], log_y=log)
+
+        panels = []
+        if residuals := [record.residual for record in self.result.history]:
+            panels.append(panel("Misfit to the measurements", "‖y − Ax‖ / ‖y‖", residuals, True))
+        if len(self.psnr_by_iteration):
+            panels.append(panel("Quality", "PSNR (dB)", self.psnr_by_iteration, False))
+        return page.section("Convergence", page.panels(Chart("", panels))) if panels else None
+
+
+class PsnrTrace:
+    """A callback for `reconstruct` that gathers each iteration's PSNR in `values`."""
+
+    def __init__(self, truth: Array, data_range: float, kind: Scene) -> None:
+        self._truth, self._data_range = truth, data_range
+        self._parts = [(..., at) for at in range(truth.shape[-1])] if kind in _STACKS else [(...,)]
+        self.values: list[float] = []
+
+    def __call__(self, step: Step) -> None:
+        scores = [psnr(self._truth[at], step.estimate[at], self._data_range) for at in self._parts]
+        self.values.append(sum(scores) / len(scores))
+
+
+def back_projection(measurements: Array, operator: Operator) -> Array:
+    """Aᵀ(AAᵀ)⁻¹y: what the measurements show with no prior. Missing readings count as zero."""
+    raw = shaped(measurements, tuple(operator.output_shape), "measurements", operator.dtype)
+    A, y = operator.simplified(raw)
+    return A.adjoint(A.solve_gram(np.where(np.isfinite(y), y, 0)))
