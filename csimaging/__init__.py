@@ -1,6 +1,7 @@
 """Compressive imaging: compose a sensing operator, a prior and a solver into a reconstruction."""
 
 from csimaging.analysis.metrics import psnr, ssim
+from csimaging.core.arrays import Array, Scene, Shape
 from csimaging.core.errors import (
     CsimagingError,
     DataWarning,
@@ -18,7 +19,7 @@ from csimaging.pipeline.simulate import simulate
 
 __version__ = "0.1.0"
 
-__all__ = [
+__all__ = ["Array", "Scene", "Shape",
     "CsimagingError",
     "DataWarning",
     "Denoiser",

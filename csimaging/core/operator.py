@@ -57,13 +57,7 @@ class Operator(ABC):
 
     def first_guess(self, y: Array) -> Array:
         """Return a cheap estimate to start from. The default is the flat scene that fits best."""
-        flat = np.ones(self.input_shape, self.dtype)
-        response = self.forward(flat)
-        energy = inner(response, response)
-        # An operator that is blind to the mean responds with rounding error alone.
-        if scene_kind(self) == "signal" or energy <= 1e-6 * flat.size * row_energy(self):
-            return 0 * flat
-        return flat * (inner(response, y) / energy)
+        return flat_fit(self, y)
 
     def simplified(self, y: Array) -> tuple["Operator", Array]:
         """Return the operator and readings to solve with, given raw readings that may hold NaN.
@@ -102,6 +96,17 @@ class Operator(ABC):
 def scene_kind(operator: Operator) -> Scene:
     """What the operator looks at: its own word, or else a guess from its shape."""
     return operator.scene or scene_of(tuple(operator.input_shape))
+
+
+def flat_fit(operator: Operator, y: Array) -> Array:
+    """The uniform scene that best explains `y`. Zero for a signal, which has no background."""
+    flat = np.ones(operator.input_shape, operator.dtype)
+    response = operator.forward(flat)
+    energy = inner(response, response)
+    # An operator that is blind to the mean responds with rounding error alone.
+    if scene_kind(operator) == "signal" or energy <= 1e-6 * flat.size * row_energy(operator):
+        return 0 * flat
+    return flat * (inner(response, y) / energy)
 
 
 def row_energy(operator: Operator) -> float:

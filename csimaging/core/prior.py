@@ -17,10 +17,14 @@ class Schedule:
     """
 
     iterations: int = 60
-    first: float = 1.5
+    first: float = 1.1
     """The first sigma, over the scene's standard deviation."""
-    last: float = 1.0
+    last: float = 0.8
     """The last sigma, over the typical error in a pixel of the estimate."""
+    floor: float = 0.0
+    """The least that sigma falls to, over the scene's standard deviation."""
+    damping: float = 1.0
+    """The product of sigma and ρ that suits noisy data, over the noise in a pixel of Aᵀy."""
     refines: bool = False
     """Whether the prior is costly, and so starts from the result of the default prior."""
 

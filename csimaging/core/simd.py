@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from csimaging.core.arrays import Array, Shape
+from csimaging.core.compiled import inline
 
 LANES = 16
 
@@ -39,6 +40,19 @@ def aligned_zeros(shape: Shape) -> Array:
     spare = np.zeros(size + LANES, np.float32)
     first = -spare.ctypes.data // 4 % LANES
     return spare[first : first + size].reshape(shape)
+
+
+def whole_vectors(count: int) -> int:
+    """`count` rounded up to a multiple of `LANES`."""
+    return -(-count // LANES) * LANES
+
+
+@inline
+def scratch(size: int) -> Array:
+    """`aligned_zeros` for use inside a kernel."""
+    spare = np.zeros(size + LANES, np.float32)
+    first = (LANES - int(spare.ctypes.data // 4 % LANES)) % LANES
+    return spare[first : first + size]
 
 
 def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
@@ -126,9 +140,10 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_instruction(_vector, _vector)
-def sqrt(builder: Any, value: Any) -> Any:
-    """The square root of each lane."""
-    return _call(builder, "sqrt", _FLOATS, value)
+def reciprocal_root(builder: Any, value: Any) -> Any:
+    """1/√value in each lane, to within a few units of rounding. Lanes must be positive."""
+    root = _call(builder, "sqrt", _FLOATS, value, fastmath=("fast",))
+    return builder.fdiv(_FLOATS([1] * LANES), root, flags=("fast",))
 
 
 @_instruction(types.float32, _vector)

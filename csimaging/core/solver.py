@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimaging.core.arrays import Array
+from csimaging.core.arrays import Array, real_array
 from csimaging.core.operator import Operator
 from csimaging.core.prior import Denoiser, Transform
 
@@ -36,7 +36,8 @@ class Problem:
 
     def residual(self, x: Array) -> Array:
         """Return y − Ax."""
-        return np.asarray(self.measurements - self.operator.forward(x), self.start.dtype)
+        predicted = real_array(self.operator.forward(x), "result of forward", self.start.dtype)
+        return np.asarray(self.measurements - predicted)
 
     def denoise(self, x: Array, sigma: float) -> Array:
         """Apply the prior, then the bounds. A sigma of zero leaves the prior out."""
@@ -50,7 +51,7 @@ class Problem:
 
     def clip(self, x: Array) -> Array:
         """Return `x` within the bounds, in the problem's precision."""
-        x = np.asarray(x, self.start.dtype)
+        x = real_array(x, "estimate", self.start.dtype)
         return x if self.bounds == (None, None) else np.clip(x, *self.bounds)
 
 
@@ -84,7 +85,8 @@ class Solver(ABC):
     """Whether the solver follows `problem.levels`.
 
     If so, the driver starts from a first guess and calls `steps` once for each stage of its plan.
-    If not, it calls `steps` once, from zero, and the levels only count the iterations.
+    If not, it calls `steps` once, from zero, the levels only count the iterations, and the
+    solver may return early once it has converged.
     """
 
     @abstractmethod

@@ -19,8 +19,6 @@ class Snapshot(Operator):
     No two sensor pixels share a voxel, so AAᵀ is diagonal: the sum of the weights' squares.
     """
 
-    default_transform = "tv"
-
     def __init__(self, weights: Array, offsets: Array, axis: int = 1) -> None:
         self._weights = finite_array(weights, "mask")
         self._offsets, self._axis = offsets, axis

@@ -1,9 +1,9 @@
-"""The tuned default: how sigma and ρ fall, found from the measurements alone.
+"""The tuned default: sigma and ρ for each iteration, chosen from the measurements alone.
 
-A *pilot* runs on most of the measurements while sigma and ρ both fall. Their product is the
-weight of the prior against the data. Without noise, the error on the held-out measurements keeps
-falling with it. With noise, that error turns upwards where the fit starts to follow the noise,
-which fixes the weight. The *finish* then runs on all the measurements.
+A *pilot* holds some measurements out. It fits the rest closely while sigma falls, then repeats
+its last iterations with a loose fit. If the loose fit predicts the held-out measurements better,
+the close one was following noise. The *finish* then runs on all the measurements, fitting them as
+closely as the noise allows, while sigma falls to the size of the error that the pilot saw.
 """
 
 import math
@@ -13,153 +13,137 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csimaging.core.arrays import Array, inner, length
-from csimaging.core.operator import row_energy
+from csimaging.core.operator import flat_fit, row_energy
 from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.pipeline.driver import Driver
 from csimaging.pipeline.holdout import Holdout
 
-P = dict(
-    share=0.5,
-    held=0.1,
-    r0=0.5,
-    r1=0.004,
-    tol=0.01,
-    rise=0.02,
-    lag=1.3,
-    cap=0.2,
-    stop=0.15,
-    polish=True,
-)
+_CLOSE_SHARE, _LOOSE_SHARE = 0.42, 0.12
+"""The shares of all iterations that the pilot's two fits take."""
+_HELD_SHARE, _MOST_HELD = 0.15, 2**13
+_LEAST_RHO = 2.0**-8
+"""A close fit, in units of AAᵀ's diagonal. It is not zero, as AAᵀ may be nearly singular."""
+_TRIED_NOISE = 0.6
+"""The loose fit suits noise that makes up this much of the error on held-out measurements."""
+LOG = []
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What a pilot learns about the data."""
+    """What is known about the data, in the scene's units."""
 
+    gain: float
+    """The root mean square length of A's rows, which converts to the measurements' units."""
+    contrast: float
+    """The scene's standard deviation."""
     error: float
     """The typical error in a pixel of the estimate."""
-    gain: float
-    """The mean squared length of the operator's rows, which is the unit of ρ."""
-    weight: float = 0.0
-    """Sigma times ρ/gain where the estimate predicted best. Zero if no noise showed."""
-    noise_std: float | None = None
+    noise: float = 0.0
+    certain: bool = False
+    """Whether the noise stood out enough to be reported."""
 
+    @property
+    def noise_std(self) -> float | None:
+        return self.noise * self.gain if self.certain else None
 
-@dataclass(frozen=True)
-class _Trial:
-    estimate: Array
-    level: Level
-    loss: float
-    errors: Array
-    residual: float
+    def last_sigma(self, schedule: Schedule) -> float:
+        # Noise swells the error on held-out measurements, but is for ρ to deal with.
+        error = min(self.error, 0.25 * self.contrast)
+        return max(schedule.last * error, max(schedule.floor, 1e-7) * self.contrast)
+
+    def level(self, problem: Problem, schedule: Schedule, sigma: float) -> Level:
+        """The level at which the prior's weight against the data, sigma·ρ, matches the noise."""
+        weight = schedule.damping * self.noise * math.sqrt(_ratio(problem))
+        rho = max(weight / sigma if sigma else 0, _LEAST_RHO)
+        # ρ moves in steps, so that operators can reuse a factorisation of AAᵀ + ρI.
+        return Level(sigma, self.gain**2 * 2.0 ** (round(2 * math.log2(rho)) / 2))
 
 
 def anneal(driver: Driver, problem: Problem, schedule: Schedule, warm: bool) -> Findings:
-    """Run the pilot and the finish."""
-    y, gain = problem.measurements, row_energy(problem.operator)
-    sigma = schedule.first * _contrast(problem)
-    if y.size < 32 or driver.planned < 8:
-        findings = Findings(0.1 * sigma, gain)
-    else:
-        holdout = Holdout(problem.operator, y, min(round(P["held"] * y.size), 2**14), "pilot")
-        start = (
-            problem.start
-            if warm
-            else problem.clip(holdout.operator.first_guess(holdout.measurements))
-        )
-        pilot = replace(
-            problem, measurements=holdout.measurements, operator=holdout.operator, start=start
-        )
-        findings, best = _pilot(driver, pilot, holdout, schedule, sigma, gain)
-        problem, sigma = replace(problem, start=best.estimate), best.level.sigma
-    finish(driver, problem, sigma, schedule.last * findings.error, findings)
+    """Run the pilot and the finish. A `warm` start is the user's, and is kept for the pilot."""
+    A, y = problem.operator, problem.measurements
+    detail = problem.residual(flat_fit(A, y))
+    spread = length(A.adjoint(detail))
+    contrast = inner(detail, detail) / spread / math.sqrt(y.size) if spread else 0.0
+    findings = Findings(math.sqrt(row_energy(A)), contrast, error=0.1 * contrast)
+    sigma = schedule.first * contrast
+    if y.size >= 32 and driver.planned >= 8 and contrast:
+        # Readings far larger than the rest carry the coarse scene, and cannot be spared.
+        vital = np.abs(detail) > 9 * np.median(np.abs(detail)) / 1.48
+        holdout = Holdout(A, y, min(round(_HELD_SHARE * y.size), _MOST_HELD), "pilot", vital)
+        pilot = replace(problem, measurements=holdout.measurements, operator=holdout.operator)
+        if not warm:
+            pilot = replace(pilot, start=pilot.clip(pilot.operator.first_guess(pilot.measurements)))
+        if holdout.held.size:
+            findings, sigma, estimate = _pilot(driver, pilot, holdout, schedule, findings)
+            problem = replace(problem, start=estimate)
+    finish(driver, problem, schedule, findings, sigma)
     return findings
 
 
-def finish(driver: Driver, problem: Problem, first: float, last: float, findings: Findings) -> None:
-    """Spend the remaining iterations on all measurements, with sigma from `first` to `last`."""
-    exact = not findings.weight and driver.remaining > 1 and P["polish"]
-    last = max(min(first, last), findings.weight, 1e-9 * first)
-    sigmas = (
-        np.geomspace(max(first, last), last, driver.remaining - exact)
-        if last
-        else np.zeros(driver.remaining - exact)
-    )
-    levels = [
-        _level(sigma, findings.weight / (sigma or 1), findings.gain) for sigma in sigmas.tolist()
-    ]
-    for _ in driver.run(replace(problem, levels=levels)):
-        pass
+def finish(
+    driver: Driver, problem: Problem, schedule: Schedule, findings: Findings, first: float
+) -> None:
+    """Spend the remaining iterations on all the measurements, with sigma falling from `first`."""
+    exact = not findings.noise and driver.remaining > 1
+    fall = min(findings.last_sigma(schedule) / first, 1) if first else 1
+    sigmas = first * np.geomspace(1, fall, driver.remaining - exact)
+    levels = [findings.level(problem, schedule, sigma) for sigma in sigmas.tolist()]
+    estimate = driver.complete(replace(problem, levels=levels))
     if exact:
-        # With no noise, the scene lies on Ax = y. A last step onto it can only come closer.
-        onto = [Level(0.0, levels[-1].rho)]
-        for _ in driver.run(replace(problem, start=driver.estimate, levels=onto)):
-            pass
+        # With no noise the scene lies on Ax = y, so a last step onto it can only come closer.
+        onto = findings.level(problem, schedule, 0.0)
+        driver.complete(replace(problem, start=estimate, levels=[onto]))
 
 
 def _pilot(
-    driver: Driver,
-    problem: Problem,
-    holdout: Holdout,
-    schedule: Schedule,
-    first: float,
-    gain: float,
-) -> tuple[Findings, _Trial]:
-    count = round(P["share"] * driver.planned)
-    level = _level(first, P["r0"], gain)
+    driver: Driver, problem: Problem, holdout: Holdout, schedule: Schedule, findings: Findings
+) -> tuple[Findings, float, Array]:
+    """What the held-out measurements tell, the sigma reached, and the better estimate."""
+    closely, loosely = (round(share * driver.planned) for share in (_CLOSE_SHARE, _LOOSE_SHARE))
+    sigma = schedule.first * findings.contrast
 
-    def levels() -> Iterator[Level]:
-        for _ in range(count):
-            yield level
+    def falling() -> Iterator[Level]:
+        for _ in range(closely):
+            yield findings.level(problem, schedule, sigma)
 
-    lowest, best = math.inf, None
-    for step in driver.run(replace(problem, levels=levels())):
-        errors = np.abs(holdout.errors(step.estimate))
-        loss = float(errors.mean())
-        lowest = min(lowest, loss)
-        if loss <= (1 + P["tol"]) * lowest:
-            best = _Trial(
-                step.estimate,
-                level,
-                loss,
-                errors,
-                length(step.residual) / math.sqrt(step.residual.size),
-            )
-        if step.iteration >= count or (
-            loss > (1 + P["stop"]) * lowest and step.iteration > 0.4 * count
-        ):
-            break
-        goal = schedule.last * min(
-            _typical(errors) / math.sqrt(gain), P["cap"] * first / schedule.first
-        )
-        sigma = level.sigma * (min(max(goal / (level.sigma or 1), 1e-6), 1)) ** (
-            1 / (driver.remaining)
-        )
-        level = _level(sigma, P["r0"] * (P["r1"] / P["r0"]) ** (step.iteration / (count - 1)), gain)
+    fork = problem.start
+    for step in driver.run(replace(problem, levels=falling())):
+        findings = replace(findings, error=_typical(holdout.errors(step.estimate)) / findings.gain)
+        sigma *= min(findings.last_sigma(schedule) / sigma, 1) ** (1 / (driver.remaining - loosely))
+        if step.iteration == closely - loosely:
+            fork = step.estimate
+    close = driver.estimate
+    close_errors = holdout.errors(close)
 
-    error = min(_typical(best.errors) / math.sqrt(gain), P["cap"] * float(best.estimate.std()))
-    if loss <= (1 + P["rise"]) * lowest:
-        return Findings(error, gain), _Trial(step.estimate, level, loss, errors, 0)
-    weight = P["lag"] * best.level.sigma * best.level.rho / gain
-    noise = math.sqrt(best.residual * length(best.errors) / math.sqrt(best.errors.size))
-    return Findings(error, gain, weight, noise), best
+    level = replace(findings, noise=_TRIED_NOISE * findings.error).level(problem, schedule, sigma)
+    loose = driver.complete(replace(problem, start=fork, levels=[level] * loosely))
+    loose_errors = holdout.errors(loose)
+
+    # One half is a draw. The fewer the measurements, the less an exact fit can lose.
+    lead = _best_blend(close_errors, loose_errors) - max(0.65 - _ratio(problem) / 2, 0.5)
+    LOG.append(_best_blend(close_errors, loose_errors))
+    if lead <= 0:
+        return findings, sigma, close
+    error = min(findings.error, _typical(loose_errors) / findings.gain)
+    noise = error * min(_TRIED_NOISE + 0.8 * lead, 0.95)
+    return replace(findings, error=error, noise=noise, certain=lead > 0.15), sigma, loose
 
 
-def _level(sigma: float, rho: float, gain: float) -> Level:
-    """ρ moves in steps, so that operators can reuse a factorisation of AAᵀ + ρI."""
-    return Level(sigma, gain * 2.0 ** (round(2 * math.log2(max(rho, P["r1"]))) / 2))
+def _best_blend(first: Array, second: Array) -> float:
+    """The t for which (1 − t)·first + t·second is least, with outliers weighted down."""
+    unit = max(_typical(first), _typical(second)) or 1.0
+    first, second = first / unit, second / unit
+    weighted = (first - second) / (8 + first**2 + second**2)
+    change = inner(weighted, first - second)
+    return inner(weighted, first) / change if change else 0.0
 
 
 def _typical(errors: Array) -> float:
-    return 1.48 * float(np.median(errors))
+    """The standard deviation, were the errors Gaussian. A few large ones do not move it."""
+    return 1.48 * float(np.median(np.abs(errors)))
 
 
-def _contrast(problem: Problem) -> float:
-    """The scene's standard deviation, from what a flat scene leaves unexplained."""
-    from csimaging.core.operator import Operator
-
-    A = problem.operator
-    rest = problem.residual(Operator.first_guess(A, problem.measurements))
-    back = length(A.adjoint(rest))
-    return inner(rest, rest) / back / math.sqrt(rest.size) if back else 0.0
+def _ratio(problem: Problem) -> float:
+    return problem.measurements.size / problem.start.size

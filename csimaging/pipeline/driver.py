@@ -64,6 +64,12 @@ class Driver:
             if not self.remaining:
                 return
 
+    def complete(self, problem: Problem) -> Array:
+        """Run through all of `problem`'s levels, and return the last estimate."""
+        for _ in self.run(problem):
+            pass
+        return self.estimate
+
     def verify(self) -> None:
         """Refuse an estimate that is not finite, or that drifted to a worse fit than none."""
         residuals = [record.residual for record in self.history]

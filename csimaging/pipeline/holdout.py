@@ -11,15 +11,16 @@ from csimaging.pipeline.subset import Subset
 
 
 class Holdout:
-    """Splits off `count` of the measurements `y`. The same `purpose` always picks the same ones.
+    """Splits off `count` of the measurements `y`, the same ones each time for one `purpose`.
 
-    Readings that see little or nothing predict themselves, and the few that carry the scene's
-    mean cannot be spared, so the latter are never held out.
+    The few readings that carry the scene's mean are never held out, nor any marked `vital`.
     """
 
-    def __init__(self, operator: Operator, y: Array, count: int, purpose: str) -> None:
-        response = np.abs(operator.forward(np.ones(operator.input_shape, operator.dtype))).ravel()
-        vital = response > 4 * length(response) / math.sqrt(y.size)
+    def __init__(
+        self, operator: Operator, y: Array, count: int, purpose: str, vital: Array | bool = False
+    ) -> None:
+        response = np.abs(operator.forward(np.ones(operator.input_shape, operator.dtype)))
+        vital = np.ravel(vital | (response > 4 * length(response) / math.sqrt(y.size)))
         order = Stream(0, purpose).permutation(y.size)
         self.held = np.sort(order[~vital[order]][:count])
         self.operator = Subset(operator, self.held)

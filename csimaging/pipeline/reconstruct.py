@@ -140,9 +140,10 @@ def _iterate(driver: Driver, problem: Problem, until_converged: bool) -> None:
     before, tolerance = problem.start, 4 * np.finfo(problem.start.dtype).eps
     for step in driver.run(replace(problem, levels=repeat(Level(0.0, 0.0), driver.planned))):
         if until_converged and length(step.projected - before) <= tolerance * length(before):
-            driver.stop_reason = "converged"
-            return
+            break
         before = step.projected
+    if driver.remaining:
+        driver.stop_reason = "converged"
 
 
 def _refine(
@@ -158,7 +159,7 @@ def _refine(
         driver.estimate = scout.estimate
     start = problem.start if warm else scout.estimate
     first = schedule.first * float(start.std())
-    finish(driver, replace(problem, start=start), first, schedule.last * findings.error, findings)
+    finish(driver, replace(problem, start=start), schedule, findings, first)
     return findings.noise_std
 
 

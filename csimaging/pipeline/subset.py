@@ -4,7 +4,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, length
 from csimaging.core.linalg import conjugate_gradients
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, flat_fit
 
 
 class Subset(Operator):
@@ -63,7 +63,7 @@ class Subset(Operator):
 
     def first_guess(self, y: Array) -> Array:
         """The whole operator's guess, with the omitted readings filled in from a flat scene."""
-        filled = np.array(self._whole.forward(super().first_guess(y)), self.dtype)
+        filled = np.array(self._whole.forward(flat_fit(self, y)), self.dtype)
         filled.flat[self._kept] = y
         return self._whole.first_guess(filled)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, exceeds, keep, load, maximum, splat, spread, store
+from csimaging.core.simd import LANES, exceeds, keep, load, maximum, scratch, splat, spread, store
 
 SPAN = 8 * LANES
 """Columns are finished this many at a time, so that all scratch space stays in cache."""
@@ -39,10 +39,10 @@ def threshold_patches(
     size = len(taps)
     margin = (size + LANES - 2) // LANES * LANES
     pitch = SPAN + 2 * margin
-    columns = _scratch(size * pitch)
-    coefficients = _scratch(size * size * pitch)
-    weights = _scratch(pitch)
-    sums, shares = _scratch(size * pitch), _scratch(size * pitch)
+    columns = scratch(size * pitch)
+    coefficients = scratch(size * size * pitch)
+    weights = scratch(pitch)
+    sums, shares = scratch(size * pitch), scratch(size * pitch)
     alive = np.zeros((size, pitch // LANES), np.int64)
 
     for left in range(0, out.shape[1], SPAN):
@@ -69,12 +69,6 @@ def threshold_patches(
                     store(out, (top - size + 1) * out.shape[1] + left + j, mean)
                 store(sums, ring + j, splat(0))
                 store(shares, ring + j, splat(0))
-
-
-@inline
-def _scratch(size: int) -> Array:
-    spare = np.zeros(size + LANES, np.float32)
-    return spare[(LANES - spare.ctypes.data // 4 % LANES) % LANES :]
 
 
 @inline

@@ -8,7 +8,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, aligned_zeros, load, maximum, splat, sqrt, store
+from csimaging.core.simd import LANES, aligned_zeros, load, maximum, reciprocal_root, splat, whole_vectors, store
 from csimaging.core.threads import in_strips, thread_count
 
 _ABOVE = 2
@@ -22,8 +22,8 @@ class DualField:
         length = width * depth
         strips = max(1, min(thread_count(), height * length // 2**15, height // 4))
         self._rows = -(-height // strips)
-        self._depth, self._margin = depth, -(-depth // LANES) * LANES
-        pitch = self._margin + -(-length // LANES) * LANES
+        self._depth, self._margin = depth, whole_vectors(depth)
+        pitch = self._margin + whole_vectors(length)
         self._field = aligned_zeros((strips, _ABOVE + self._rows + 1, 3, pitch))
         # Where a pixel has no neighbour across or in depth, its limit of zero keeps p at zero.
         self._limits = aligned_zeros((3, pitch))
@@ -109,7 +109,7 @@ def _ascend(
             limits, pitch + j
         )
         deep = load(p, at + 2 * pitch + j) + step * (load(here, j + 1) - u)
-        shrink = one / sqrt(maximum(down * down + across * across, one))
+        shrink = reciprocal_root(maximum(down * down + across * across, one))
         floor = zero - load(limits, 2 * pitch + j)
         store(p, at + j, down * shrink)
         store(p, at + pitch + j, across * shrink)

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Transform
-from csimaging.core.simd import LANES, aligned_zeros
+from csimaging.core.simd import aligned_zeros, whole_vectors
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import dct_basis, from_planes, to_planes
 from csimaging.transforms._patch_dct_kernel import threshold_patches
@@ -78,7 +78,7 @@ class PatchDct(Transform):
             return x.copy()
         planes = to_planes(x)
         size, (height, width) = self._size, planes.shape[1:]
-        margin, rounded = (-(-n // LANES) * LANES for n in (size - 1, width))
+        margin, rounded = whole_vectors(size - 1), whole_vectors(width)
         padded = aligned_zeros((height + 2 * size - 2, rounded + 2 * margin))
         on_row = (np.arange(len(padded)) + 1) % self._stride == 0
         starts = np.arange(padded.shape[1]) - margin + size

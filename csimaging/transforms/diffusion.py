@@ -1,0 +1,66 @@
+"""Edge-preserving diffusion: the fast prior for video and spectral snapshots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Scene, real_array, scene_of
+from csimaging.core.prior import Denoiser, Schedule
+from csimaging.core.simd import aligned_zeros, whole_vectors
+from csimaging.core.threads import in_strips
+from csimaging.transforms._diffusion_kernel import diffuse
+
+_STEPS = 3
+
+
+class _Flow(NamedTuple):
+    """A step is stable while 8·rate + 4·depth_rate is below two."""
+
+    rate: float
+    depth_rate: float
+    depth_edge: float
+    """The jump between slices that counts as an edge, over sigma."""
+    schedule: Schedule
+
+
+_FLOWS = {
+    "video": _Flow(0.16, 0.17, 0.25, Schedule(iterations=20, first=3, floor=1.3, damping=10)),
+    "spectral": _Flow(0.13, 0.23, 10, Schedule(iterations=24, first=2, floor=0.5, damping=10)),
+}
+_STILL = _Flow(0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
+
+
+class Diffusion(Denoiser):
+    """Three steps of diffusion that slows at edges, which are jumps larger than sigma.
+
+    In the image plane the flow is that of smoothed total variation. Between frames it stops at
+    large jumps (Perona and Malik), so still parts are averaged and moving ones are not smeared.
+    Repeated steps favour smooth shading, where total variation leaves terraces.
+    """
+
+    def __init__(self) -> None:
+        self._scene: Scene | None = None
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        x = real_array(x, "image")
+        if sigma <= 1e-30:
+            return x.copy()
+        flow = _FLOWS.get(self._scene or scene_of(x.shape), _STILL)
+        height, width, depth = (1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3]
+        length = width * depth
+        rates = aligned_zeros((3, whole_vectors(length)))
+        rates[0, :length] = rates[1, : length - depth] = flow.rate
+        rates[2, :length].reshape(width, depth)[:, :-1] = flow.depth_rate
+        out = np.empty((height, length), np.float32)
+        settings = depth, _STEPS, rates, float(sigma), float(sigma * flow.depth_edge)
+        least = max(8, 2**15 // length)
+        in_strips(diffuse, height, x.reshape(out.shape), *settings, out, least=least)
+        return out.reshape(x.shape)
+
+    def schedule(self, scene: Scene) -> Schedule:
+        return _FLOWS.get(scene, _STILL).schedule
+
+    def begin(self, scene: Scene) -> "Diffusion":
+        fitted = Diffusion()
+        fitted._scene = scene
+        return fitted
