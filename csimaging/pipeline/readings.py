@@ -1,36 +1,138 @@
 """Readings that say nothing about the scene."""
 
-import numpy as np
+import math
 
-from csimaging.core.arrays import Array
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from csimaging.core.arrays import Array, Shape, inner
 from csimaging.core.operator import Operator
 
-_REACH = 2
-"""A reading is judged against those this many places to each side."""
+_SIDE = 7
+"""A reading is judged against a square of this side, or as many readings in a row."""
+
+_QUANTA = 12
+"""A count this high comes out as zero once in e¹² readings."""
+
+_HARMLESS = 1e-6
+"""Every sensor has a dead pixel or two. They are let be while they hide this little energy."""
 
 
 def dead_readings(y: Array, operator: Operator) -> Array:
-    """Where a reading is exactly zero although it and all around it are well lit.
+    """Where a reading is exactly zero although it and those around it are well lit.
 
     Each reading is divided by the operator's response to a flat scene, which evens out the mask.
-    A zero among signed readings, or in a dark part of the scene, is not dead.
+    A zero among signed readings, in a dark part of the scene or in the tail of the noise is not
+    dead.
     """
-    dead = np.zeros(y.shape, bool)
-    if y.all() or y.size < 16:
-        return dead
+    zero, none = y == 0, np.zeros(y.shape, bool)
+    if y.size < 16 or not zero.any():
+        return none
+    finite = np.isfinite(y)
+    y = y if finite.all() else np.where(finite, y, 0)
+    sample = _sample(y)
+    harmless = _HARMLESS * inner(sample, sample) * y.size / sample.size
+    if _energy_hidden(y, zero) <= harmless:
+        return none
     light = operator.forward(np.ones(operator.input_shape, operator.dtype))
-    if light.min() < -1e-3 * light.max():
-        return dead
-    lit = light > 0.2 * light.mean()
-    places = np.argwhere(lit & (y == 0))
-    if not 0 < len(places) <= 0.2 * y.size or lit.mean() < 0.5:
-        return dead
-    level = np.divide(y, light, out=np.full(y.shape, np.nan), where=lit)
-    reach = [_REACH, _REACH, *[0] * y.ndim][: y.ndim] if y.ndim > 1 else [6 * _REACH]
-    padded = np.pad(level, [(n, n) for n in reach], "reflect")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, [2 * n + 1 for n in reach])
-    around = windows[tuple(places.T)].reshape(len(places), -1)
-    middle = np.nanmedian(around, axis=1)
-    spread = np.nanmedian(np.abs(around - middle[:, None]), axis=1)
-    dead[tuple(places.T)] = middle > np.maximum(6 * spread, 0.2 * np.nanmedian(np.abs(level)))
+    lit = (light > 0.2 * light.mean()) & finite
+    zero &= lit
+    if light.min() < -1e-3 * light.max() or _energy_hidden(y, zero) <= harmless:
+        return none
+    dead, expected = _unexplained_zeros(y, light, lit)
+    return dead if inner(expected[dead], expected[dead]) > harmless else none
+
+
+def _energy_hidden(y: Array, zero: Array) -> float:
+    """Roughly what the zeros that lie between lit readings would have held. This is quick."""
+    places = np.flatnonzero(zero)
+    between = np.zeros(len(places), y.dtype)
+    for axis in range(y.ndim):
+        stride = 2 * math.prod(y.shape[axis + 1 :])
+        before, after = (y.take(places + step, mode="clip") for step in (-stride, stride))
+        between = np.maximum(between, np.minimum(before, after))
+    return inner(between, between)
+
+
+def _unexplained_zeros(y: Array, light: Array, lit: Array) -> tuple[Array, Array]:
+    """The `lit` zeros that neither darkness nor noise explains, and each reading's expectation."""
+    zero, seen, window = lit & (y == 0), lit & (y != 0), _window(y.shape)
+    level = np.divide(y, light, out=np.zeros(y.shape), where=seen)
+    scale = np.abs(level).max() or 1
+    ratio, roughness, mean = _against_neighbours(level / scale, seen, window)
+    expected = mean * light * scale
+    darkness = _mean(zero, window) / np.maximum(_mean(lit, window), 1e-6)
+    # Where the scene has pure black, something black may also have crossed a lit area.
+    calm = roughness < (0.15 if darkness.max() > 0.99 else 0.3)
+    judged = lit & (darkness < 0.5) & (expected > _QUANTA * _quantum(y[seen]))
+    spatial = sum(side > 1 for side in window) == 2
+    # Patterns and their complements are alike, so their readings stray as far up as down.
+    strays = seen & ((ratio < 0.2) | (not spatial and ratio > 1.8))
+    dead = _beyond_the_tail(judged & zero, judged & strays, calm, expected)
+    return _scattered_or_in_lines(dead, zero, lit) if spatial else dead, expected
+
+
+def _window(shape: Shape) -> Shape:
+    """The extent of a reading's neighbours: on the sensor, or among the patterns of one block."""
+    window = [1] * len(shape)
+    if len(shape) > 2 and shape[-1] > _SIDE:
+        window[-1] = _SIDE**2
+    elif len(shape) > 1 and shape[1] > 2:
+        window[:2] = _SIDE, _SIDE
+    else:
+        window[0] = _SIDE**2
+    return tuple(window)
+
+
+def _mean(values: Array, window: Shape) -> Array:
+    edge = "nearest" if max(window) == _SIDE else "reflect"
+    return np.asarray(uniform_filter(values.astype(np.float32), window, mode=edge))
+
+
+def _against_neighbours(level: Array, seen: Array, window: Shape) -> tuple[Array, Array, Array]:
+    """Each level over its neighbours' mean, their relative standard deviation, and that mean."""
+    share = np.maximum(_mean(seen, window), 1e-6)
+    mean = np.maximum(_mean(level, window) / share, 1e-6)
+    variance = np.maximum(_mean(level * level, window) / share - mean * mean, 0)
+    return level / mean, np.sqrt(variance) / mean, mean.astype(np.float64)
+
+
+def _sample(values: Array) -> Array:
+    return values.ravel()[:: 1 + 2 * (values.size // 8192)]
+
+
+def _quantum(values: Array) -> float:
+    """The least step between readings, which is one photon where they are counts."""
+    steps = np.diff(np.unique(_sample(values)), prepend=0)
+    return float(np.abs(steps).min(initial=np.inf))
+
+
+def _beyond_the_tail(zero: Array, strays: Array, calm: Array, expected: Array) -> Array:
+    """The zeros that far outnumber the nearly zero readings of like brightness.
+
+    Noise or detail that reaches zero comes close to it more often still, and seldom where the
+    neighbours are `calm`.
+    """
+    octaves = np.log2(expected.max() / expected[zero | strays]).astype(np.intp)
+    is_zero = zero[zero | strays]
+    zeros, others = np.bincount(octaves, is_zero), np.bincount(octaves, ~is_zero)
+    dead = np.zeros(zero.shape, bool)
+    amid_calm = np.bincount(octaves, (zero & calm)[zero | strays])
+    dead[zero] = ((zeros > 2 * others) & (amid_calm > 0.3 * zeros))[octaves[is_zero]]
     return dead
+
+
+def _scattered_or_in_lines(dead: Array, zero: Array, lit: Array) -> Array:
+    """A sensor fails in single pixels and in whole lines. Other shapes are black in the scene."""
+    lines = np.zeros(dead.shape, bool)
+    for axis in (0, 1):
+        blank = (zero == lit).all(axis, keepdims=True)
+        lines |= zero & blank & (dead.mean(axis, keepdims=True) > 0.3)
+    spots, rest = dead & ~lines, [1] * (dead.ndim - 2)
+
+    def alone_within(side: int) -> Array:
+        return spots & (side**2 * _mean(zero & ~lines, (side, side, *rest)) < 1.5)
+
+    by_chance = spots.sum() * (1 - spots.sum() / lit.sum()) ** 8
+    scattered = alone_within(3).sum() > 0.7 * by_chance
+    return np.asarray(lines | (spots if scattered else alone_within(2 * _SIDE + 1)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,24 @@ Shift = tuple[int, int]
 
 @dataclass(frozen=True)
 class Alignment:
-    """An `aperture` after a `turn`, with the z-scores of one copy of it at every shift."""
+    """An `aperture` after a `turn`, laid on the snapshot whose texture has this `spectrum`."""
 
     turn: Turn
     aperture: Aperture
-    scores: Array
+    spectrum: Array
+    damping: float = 1.0
 
+    @cached_property
+    def scores(self) -> Array:
+        """The z-scores of one copy of the pattern at every shift."""
+        return matches(self.spectrum, self.aperture, self.damping)
+
+    def sharpened(self) -> "Alignment":
+        """The same with finer detail in the scores, if the match is strong enough to spare it."""
+        sharp = replace(self, damping=0.05)
+        return sharp if sharp.totals.max() > 4 * threshold() else self
+
+    @cached_property
     def totals(self) -> Array:
         """The z-scores of all copies together."""
         axis, offsets = self.aperture.axis, self.aperture.offsets
@@ -60,12 +73,12 @@ class Alignment:
     def profile(self, shift: Shift) -> Array:
         """The z-scores at every pixel from the first copy to the last."""
         axis = self.aperture.axis
-        line = self.scores.take(shift[1 - axis], 1 - axis)
+        line = self.scores.take(shift[1 - axis], 1 - axis, mode="wrap")
         return line.take(shift[axis] + np.arange(self.aperture.offsets[-1] + 1), mode="wrap")
 
     def shift(self) -> Shift:
         """The shift that fits best; none if that is not clearly better than none."""
-        totals = self.totals()
+        totals = self.totals
         place = np.array(np.unravel_index(totals.argmax(), totals.shape))
         down, across = map(int, (place + np.array(totals.shape) // 2) % totals.shape)
         best = down - totals.shape[0] // 2, across - totals.shape[1] // 2
@@ -73,6 +86,14 @@ class Alignment:
         if gain <= max(threshold() * error, _SLIGHT * self._bands(best).mean()):
             return 0, 0
         return self._shortest(best)
+
+    def runner_up(self, shift: Shift) -> Shift | None:
+        """The adjacent shift that fits nearly as well, where the truth lies between two pixels."""
+        down, across = shift
+        around = [(down - 1, across), (down + 1, across), (down, across - 1), (down, across + 1)]
+        second = min(around, key=lambda other: self._gain(shift, other)[0])
+        close = self._gain(shift, second)[0] < _SLIGHT / 2 * self._bands(shift).sum()
+        return second if close else None
 
     def _shortest(self, best: Shift) -> Shift:
         """Where the outer bands are dark, shifts by whole bands tie. The least is the likeliest."""
@@ -111,8 +132,8 @@ def best_alignment(snapshot: Array, aperture: Aperture) -> Alignment | None:
             if turned.sensor != snapshot.shape:
                 continue
             spectrum = texture_spectrum(snapshot, turned) if spectrum is None else spectrum
-            alignment = Alignment(turn, turned, matches(spectrum, turned))
-            totals = alignment.totals()
+            alignment = Alignment(turn, turned, spectrum)
+            totals = alignment.totals
             if totals.max() > record:
                 # A symmetric mask fits in several ways, of which the earlier is the simpler.
                 best, record = alignment, max(totals.max() / (1 - _SLIGHT), totals.max() + 2)

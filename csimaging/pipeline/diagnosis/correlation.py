@@ -32,20 +32,21 @@ def texture_spectrum(image: Array, aperture: Aperture) -> Array:
     return np.asarray(fft.rfft2(even, aperture.sensor))
 
 
-def matches(snapshot_spectrum: Array, aperture: Aperture) -> Array:
+def matches(snapshot_spectrum: Array, aperture: Aperture, damping: float = 1.0) -> Array:
     """For every circular shift of one copy of the pattern, the z-score of its match.
 
     This is a Wiener deconvolution by the pattern, so a blurred or striped mask gives a sharp peak.
+    Less `damping` makes the peak sharper still, and lower.
     """
     pattern = texture_spectrum(aperture.pattern, aperture)
     power = pattern.real**2 + pattern.imag**2
-    ratio = snapshot_spectrum * pattern.conj() / (power + power.mean() + 1e-20)
+    ratio = snapshot_spectrum * pattern.conj() / (power + damping * power.mean() + 1e-20)
     scores = fft.irfft2(ratio, aperture.sensor)
     return np.asarray(scores / (scores.std() or 1))
 
 
-def is_absent(snapshot: Array, light: Array) -> bool:
-    """Whether the snapshot surely lacks the texture of `light`, and has another in its place.
+def shows_less_than(share: float, snapshot: Array, light: Array) -> bool:
+    """Whether the snapshot has a texture, but surely less than `share` of that of `light`.
 
     Through the right mask, the snapshot's texture is the local brightness times the light's, plus
     terms that average out. A dark or tiny snapshot cannot rule that out, and so is not accused.
@@ -57,5 +58,13 @@ def is_absent(snapshot: Array, light: Array) -> bool:
     for axis in (0, 1):
         terms = np.add.reduceat(terms, np.arange(0, terms.shape[axis], _TILE), axis)
     most = float(terms.sum()) + threshold() * inner(terms, terms) ** 0.5
-    textured = inner(fine, fine) > inner(predicted, predicted) / 25
-    return textured and terms.size >= 9 and most < 0.75 * inner(predicted, fine_light)
+    return _shows_a_scene(smooth, fine) and most < share * inner(predicted, fine_light)
+
+
+def _shows_a_scene(smooth: Array, fine: Array) -> bool:
+    """Whether there is a picture with a mask on it, and not just the sensor's offset and noise."""
+    bright = smooth > smooth.mean()
+    if smooth.size < 9 * _TILE**2 or not bright.any():
+        return False
+    textured = np.median(np.abs(fine[bright])) > 0.02 * smooth[bright].mean()
+    return bool(textured and smooth.std() > 2 * fine.std() / _FINE)

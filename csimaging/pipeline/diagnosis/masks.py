@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.pipeline.diagnosis.alignment import Alignment, Shift, best_alignment
+from csimaging.pipeline.diagnosis.alignment import Alignment, Shift, Turn, best_alignment
 from csimaging.pipeline.diagnosis.aperture import Aperture
-from csimaging.pipeline.diagnosis.correlation import is_absent
+from csimaging.pipeline.diagnosis.correlation import shows_less_than
 from csimaging.pipeline.diagnosis.dispersion import shown_step
+from csimaging.pipeline.diagnosis.evidence import threshold
 
 _FOREIGN = (
     "The mask does not fit the snapshot: its pattern shows in no orientation and at no shift. It "
@@ -23,17 +24,17 @@ def mask_warnings(y: Array, aperture: Aperture, preshifted: bool = False) -> lis
     """
     snapshot = _mean_snapshot(y)
     alignment = best_alignment(snapshot, aperture)
+    if _is_foreign(snapshot, aperture, alignment):
+        return [_FOREIGN]
     if alignment is None:
-        fits = snapshot.shape == aperture.sensor
-        return [_FOREIGN] if fits and is_absent(snapshot, aperture.light()) else []
+        return []
     warnings, found = [], alignment.aperture
+    if not found.step:
+        return _correction(alignment.sharpened(), preshifted)
     if found.axis != aperture.axis:
         way = "across the columns" if found.axis else "down the rows"
         warnings.append(f"The snapshot's bands move {way}. Give axis={found.axis}.")
-    if (
-        found.step
-        and (step := shown_step(alignment.profile(alignment.shift()), found)) != found.step
-    ):
+    if (step := _step(alignment)) != found.step:
         bands = found.offsets[-1] // step + 1
         warnings.append(
             f"The snapshot shows the mask at a step of {step}, not {found.step}. "
@@ -41,6 +42,29 @@ def mask_warnings(y: Array, aperture: Aperture, preshifted: bool = False) -> lis
         )
         alignment = replace(alignment, aperture=replace(found, copies=bands, step=step))
     return warnings + _correction(alignment, preshifted)
+
+
+def step_of(y: Array, aperture: Aperture) -> int:
+    """The step of dispersion that the snapshots show, or else the aperture's own."""
+    alignment = best_alignment(_mean_snapshot(y), aperture)
+    return _step(alignment) if alignment else aperture.step
+
+
+def _step(alignment: Alignment) -> int:
+    return shown_step(alignment.sharpened().profile(alignment.shift()), alignment.aperture)
+
+
+def _is_foreign(snapshot: Array, aperture: Aperture, alignment: Alignment | None) -> bool:
+    """Nothing fits, or only a trace does, as the masks of one sensor share its blemishes."""
+    if snapshot.shape != aperture.sensor:
+        return False
+    if alignment is None:
+        return shows_less_than(0.6, snapshot, aperture.light())
+    if alignment.totals.max() > 3 * threshold():
+        return False
+    found = alignment.aperture
+    moved = replace(found, pattern=np.roll(found.pattern, alignment.shift(), (0, 1)))
+    return shows_less_than(0.2, snapshot, moved.light())
 
 
 def _mean_snapshot(y: Array) -> Array:
@@ -54,14 +78,21 @@ def _mean_snapshot(y: Array) -> Array:
 
 def _correction(alignment: Alignment, preshifted: bool) -> list[str]:
     turn, shift = alignment.turn, alignment.shift()
-    faults, expression = [turn.fault] if turn.fault else [], turn.expression
+    faults = [turn.fault] if turn.fault else []
     if any(shift):
         faults.append(f"shifted by {_distance(shift)}")
-        expression = f"np.roll({expression}, {shift}, axis=(0, 1))"
     if not faults:
         return []
     subject = "mask's 2-D aperture, before dispersion," if preshifted else "mask"
-    return [f"The {subject} looks {' and '.join(faults)}. The snapshot fits `{expression}`."]
+    remedy = f"The snapshot fits {_expression(turn, shift)}"
+    if any(shift) and (second := alignment.runner_up(shift)):
+        remedy += f", and nearly as well {_expression(turn, second)}"
+    return [f"The {subject} looks {' and '.join(faults)}. {remedy}."]
+
+
+def _expression(turn: Turn, shift: Shift) -> str:
+    rolled = f"np.roll({turn.expression}, {shift}, axis=(0, 1))"
+    return f"`{rolled if any(shift) else turn.expression}`"
 
 
 def _distance(shift: Shift) -> str:
