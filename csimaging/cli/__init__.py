@@ -4,6 +4,8 @@ It exposes `command`, a function or a `typer.Typer` group, and imports what is s
 inside its functions.
 """
 
+import atexit
+import gc
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -20,8 +22,16 @@ _FIRST = ("reconstruct", "inspect", "sense", "patterns")
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `csimg` and return its exit status."""
+    if arguments is None:
+        _spare_the_collector()
     words = list(sys.argv[1:] if arguments is None else arguments)
     return exit_status(lambda: _app(words)(words or ["--help"], prog_name="csimg"))
+
+
+def _spare_the_collector() -> None:
+    """Imports make countless lasting objects, which need no scanning as they come, nor at exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _app(words: list[str]) -> typer.Typer:

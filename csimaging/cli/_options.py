@@ -15,9 +15,7 @@ Operator = Annotated[
     str | None,
     flag("The camera, as NAME or NAME:key=value,... Default: what fits, else hadamard.", "SPEC"),
 ]
-Transform = Annotated[
-    str | None, flag("The prior. Default: patch-dct for stills, tv for video and cubes.", "SPEC")
-]
+Transform = Annotated[str | None, flag("The prior. Default: the one that suits the scene.", "SPEC")]
 Solver = Annotated[str, flag("The algorithm. Default: gap.", "SPEC")]
 Ratio = Annotated[float | None, flag("Measurements per pixel, in (0, 1]. Default: 0.1.", "SHARE")]
 Seed = Annotated[int | None, flag("Fixes random patterns and simulated noise. Default: 0.", "N")]

@@ -177,7 +177,8 @@ def _matrix(options: Options, clues: Clues) -> Options:
         return {"shape": clues.truth}
     side = math.isqrt(columns)
     shape = (side, side) if side**2 == columns else (columns,)
-    what = f"{describe(shape)}, row by row" if shape[1:] else f"a signal of {columns} values"
+    order = "column by column" if options.get("column_major") else "row by row"
+    what = f"{describe(shape)}, {order}" if shape[1:] else f"a signal of {columns} values"
     clues.notes.append(f"Took the scene to be {what}. If it is not, give --shape.")
     return {"shape": shape}
 

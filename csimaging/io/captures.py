@@ -31,11 +31,13 @@ class Capture:
 
     operator: str
     package: str
+    package_version: str
     options: dict[str, Any]
     fingerprint: list[float]
     shape: Shape
     kind: Kind
     data_range: float
+    nonnegative: bool
     bits: int | None
     snr: float | None
     snapshots: int
@@ -152,11 +154,13 @@ def _is_name(value: Any) -> bool:
 _CHECKS: dict[str, Any] = {
     "operator": _is_name,
     "package": _is_name,
+    "package_version": lambda value: isinstance(value, str),
     "options": lambda value: isinstance(value, dict),
     "fingerprint": lambda value: isinstance(value, list) and all(map(_is_number, value)),
     "shape": _is_shape,
     "kind": lambda value: value in get_args(Kind),
     "data_range": lambda value: _is_number(value) and 1e-38 < value < 1e38,
+    "nonnegative": lambda value: isinstance(value, bool),
     "bits": lambda value: value is None or (_is_count(value) and value <= 64),
     "snr": lambda value: value is None or _is_number(value),
     "snapshots": _is_count,

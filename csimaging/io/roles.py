@@ -13,6 +13,7 @@ from csimaging.io.read import TEXT_SUFFIXES, open_file, split_argument
 from csimaging.io.variables import Contents, Variable
 
 Role = Literal["measurements", "mask", "matrix", "truth"]
+CODERS: tuple[Role, ...] = ("mask", "matrix")
 
 # These count alone, or as a word of a longer name such as meas_real.
 _WORDS: dict[Role, str] = {
@@ -48,26 +49,26 @@ class Finder:
         contents = open_file(path if whole else argument, decimal=decimal)
         return cls(contents, contents.named(name) if whole and name else None, [*contents.notes])
 
-    def main(self, role: Role) -> Variable:
-        """The variable that the file was given for."""
-        found = self.chosen or self._by_name(role) or self._by_elimination(role)
-        return self._take(found, role)
+    def main(self, role: Role, called: str | None = None) -> Variable:
+        """The variable that the file was given for. `called` is the user's word for it."""
+        found = self.chosen or self._by_name(role) or self._by_elimination(role, called or role)
+        return self._take(found, called or role)
 
     def beside(self, role: Role) -> Variable | None:
         """A further variable that has one of the role's usual names."""
         found = self._by_name(role)
         return self._take(found, role) if found else None
 
-    def coder(self, readings: Variable) -> tuple[Role, Variable] | None:
+    def coder(self, readings: Variable, wanted: list[Role]) -> tuple[Role, Variable] | None:
         """The mask or matrix that is stored with `readings`, by its name or else by its shape."""
-        if mask := self.beside("mask"):
+        if "mask" in wanted and (mask := self.beside("mask")):
             return "mask", mask
-        fitting = [v for v in self._unknown() if _coder_role(v, readings)]
+        fitting = [v for v in self._unknown() if _coder_role(v, readings) in wanted]
         found = self._by_name("matrix") or (fitting[0] if len(fitting) == 1 else None)
         if found is None:
             return None
         # Phi is the field's name for either.
-        role = _coder_role(found, readings) or "matrix"
+        role = wanted[0] if len(wanted) == 1 else _coder_role(found, readings) or "matrix"
         return role, self._take(found, role)
 
     def number(self, name: str) -> int | None:
@@ -78,7 +79,7 @@ class Finder:
                 return int(value) if isinstance(value, float) and value.is_integer() else None
         return None
 
-    def _take(self, variable: Variable, role: Role) -> Variable:
+    def _take(self, variable: Variable, role: str) -> Variable:
         if variable.dtype.kind == "c":
             raise InputError(
                 f"{variable.path} holds complex numbers in {variable.name}, but the {role} must "
@@ -87,7 +88,7 @@ class Finder:
         self._taken.add(variable.name)
         if len(self.contents.variables) > 1:
             self.notes.append(f"Took {variable} in {variable.path.name} as the {role}.")
-        return variable if role == "truth" else _without_false_colour(variable)
+        return variable if role in ("truth", "scene") else _without_false_colour(variable)
 
     def _arrays(self) -> list[Variable]:
         free = [v for v in self.contents.variables.values() if v.name not in self._taken]
@@ -107,11 +108,11 @@ class Finder:
             raise self._ambiguous(role, best[0])
         return best[0] if best else None
 
-    def _by_elimination(self, role: Role) -> Variable:
+    def _by_elimination(self, role: Role, called: str) -> Variable:
         arrays, unknown = self._arrays(), self._unknown()
         if len(arrays) == 1:
-            usual = _usual_role(arrays[0])
-            if role != "measurements" or not usual or usual[1] > 1:
+            usual, weakness = _usual_role(arrays[0]) or (role, 2)
+            if weakness == 2 or "measurements" not in (role, usual):
                 return arrays[0]
         if role == "measurements" and len(unknown) == 2:
             pairs = [(y, a) for y, a in (unknown, unknown[::-1]) if _coder_role(a, y)]
@@ -126,9 +127,9 @@ class Finder:
                 f"{self.contents.listing()}. Simulate some with csimg sense, or name them as "
                 "FILE:VARIABLE."
             )
-        raise self._ambiguous(role, (unknown or [*self.contents.variables.values()])[0])
+        raise self._ambiguous(called, (unknown or [*self.contents.variables.values()])[0])
 
-    def _ambiguous(self, role: Role, example: Variable) -> InputError:
+    def _ambiguous(self, role: str, example: Variable) -> InputError:
         path = self.contents.path
         flag = "" if role == "measurements" or not self._taken else f"--{role} "
         return InputError(
@@ -154,7 +155,7 @@ def _usual_role(variable: Variable) -> tuple[Role, int] | None:
 def _coder_role(coder: Variable, readings: Variable) -> Role | None:
     """What `coder` must be, going by shapes alone, if it made `readings`."""
     sides, sensor = squeezed(coder.shape), squeezed(readings.shape)
-    if len(sides) == 3 and sides[:2] == sensor[:2]:
+    if len(sides) == 3 and (sides[:2] == sensor[:2] or sides[1:] == sensor[-2:]):
         return "mask"
     if len(sides) == len(sensor) == 2 and sides[0] == sensor[0] and sides[1] < sensor[1]:
         return "mask" if sensor[1] < 2 * sides[1] else None

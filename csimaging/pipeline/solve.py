@@ -34,17 +34,27 @@ class Outcome:
 
 
 def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outcome:
-    """Reconstruct a unit. Its truth serves for scoring alone."""
-    result = reconstruct(
-        unit.measurements,
-        unit.camera.built,
-        transform=method.transform.built if method.transform else None,
-        solver=method.solver.built,
-        iterations=method.iterations,
-        holdout=method.holdout,
-        callback=callback,
-    )
-    return score(unit, result)
+    """Reconstruct a unit. The truth serves only for scoring, and the seconds omit compiling."""
+    from numba.core.event import install_timer
+
+    operator, solver = unit.camera.built, method.solver.built
+    prior = method.transform.built if method.transform else None
+    compiling: list[float] = []  # Numba also holds this lock while it loads a cached kernel.
+    with install_timer("numba:compiler_lock", compiling.append):
+        result = reconstruct(
+            unit.measurements,
+            operator,
+            transform=prior,
+            solver=solver,
+            iterations=method.iterations,
+            holdout=method.holdout,
+            callback=callback,
+        )
+    result = replace(result, seconds=max(result.seconds - sum(compiling), 0.0))
+    try:
+        return score(unit, result)
+    except KeyboardInterrupt:
+        return score(replace(unit, truth=None), replace(result, stop_reason="interrupted"))
 
 
 def score(unit: Unit, result: Result) -> Outcome:

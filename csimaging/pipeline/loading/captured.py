@@ -20,6 +20,7 @@ from csimaging.pipeline.loading.flags import Flags
 from csimaging.pipeline.loading.truth import with_truth
 from csimaging.pipeline.recipe import Recipe, check_scene
 
+_WORD = re.compile(r"([\w+-]|(?<=\d)\.(?=\d))*")
 _FREE_SIZE, _LEAST_RATIO = 2**22, 1e-4
 """A scene larger than this must come with this share of measurements, or the header lies."""
 
@@ -31,11 +32,13 @@ def capture_of(job: Job, snr: float | None) -> Capture:
     capture = Capture(
         operator=plugin.name,
         package=plugin.package,
+        package_version=plugin.version,
         options=options,
         fingerprint=fingerprint(job.operator),
         shape=tuple(map(int, job.scene_shape)),
         kind=job.kind,
         data_range=job.data_range or 1.0,
+        nonnegative=job.white is not None,
         bits=job.bits,
         snr=None if snr == math.inf else snr,
         snapshots=len(job),
@@ -61,7 +64,7 @@ def captured(flags: Flags) -> Job:
         snapshots=capture.snapshots,
         read=lambda index: np.array(parts[..., index], camera.built.dtype),
         data_range=capture.data_range,
-        white=capture.data_range if capture.bits else None,
+        white=capture.data_range if capture.nonnegative else None,
         bits=capture.bits,
         simulated=True,
     )
@@ -74,6 +77,7 @@ def _storable(camera: Recipe) -> dict[str, Any]:
     for name, option in camera.plugin.options().items():
         value = camera.options.get(name, option.default)
         value = str(value.value) if isinstance(value, Enum) else value
+        value = value.item() if isinstance(value, np.generic) else value
         try:
             _restored(option, value)
         except InputError:
@@ -94,16 +98,22 @@ def _restored(option: Option, value: Any) -> Any:
             "data as an option of type numpy.ndarray."
         )
 
+    kinds = set(re.split(r" \| | or ", option.expects)) - {"none"}
+    if value is None:
+        return None
     if isinstance(value, str):
         parsed = option.parse(value, refuse)
-        is_word = re.fullmatch(r"[\w+-]*", value) and not os.path.lexists(value)
-        is_choice = value in re.split(r" \| | or ", option.expects)
-        return refuse() if isinstance(parsed, os.PathLike) or not (is_word or is_choice) else parsed
+        harmless = value in kinds or (_WORD.fullmatch(value) and not os.path.lexists(value))
+        return parsed if harmless and not isinstance(parsed, os.PathLike) else refuse()
     items = value if isinstance(value, tuple | list) else [value]
-    plain = all(isinstance(item, int | float) and abs(item) < math.inf for item in items)
-    if not (value is None or hasattr(value, "ndim") or (plain and "a path" not in option.expects)):
-        refuse()
-    return value
+    numeric = all(isinstance(item, int | float) and abs(item) < math.inf for item in items)
+    fits = (numeric or hasattr(value, "ndim")) and not kinds <= {"a path", "text"}
+    return value if fits else refuse()
+
+
+def _is_default(value: Any, option: Option | None) -> bool:
+    comparable = option and type(value) is type(option.default) and not hasattr(value, "ndim")
+    return bool(option and comparable and value == option.default)
 
 
 def _rebuilt(capture: Capture) -> Recipe:
@@ -114,13 +124,8 @@ def _rebuilt(capture: Capture) -> Recipe:
         key: _restored(declared[key], value) if key in declared else value
         for key, value in capture.options.items()
     }
-    usual = {key: option.default for key, option in declared.items()}
-    options = {
-        key: value
-        for key, value in options.items()
-        if hasattr(value, "ndim") or key not in usual or value != usual[key]
-    }
-    camera = Recipe("operator", camera.name, options)
+    unusual = {k: value for k, value in options.items() if not _is_default(value, declared.get(k))}
+    camera = Recipe("operator", camera.name, unusual)
     try:
         operator = camera.built
         sensor = (*operator.output_shape, *[capture.snapshots][: capture.snapshots > 1])
@@ -136,7 +141,7 @@ def _rebuilt(capture: Capture) -> Recipe:
         raise InputError(
             f"The installed operator {camera.name} does not match the capture's fingerprint, so "
             "the result would be wrong. The file was altered, or the operator has changed: use "
-            f"the version of {capture.package} that made the capture, or make it again."
+            f"{capture.package} {capture.package_version}, which made it, or make it again."
         )
     return camera
 

@@ -5,12 +5,12 @@ import os
 from typing import Any
 
 from csimaging.core import registry
-from csimaging.core.arrays import Array, checked_shape
+from csimaging.core.arrays import Array, Scene, checked_shape
 from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene
 from csimaging.io.limits import describe
 from csimaging.io.read import open_file
-from csimaging.io.roles import Finder, Role
+from csimaging.io.roles import CODERS, Finder, Role
 from csimaging.io.variables import Variable
 from csimaging.pipeline.fingerprint import fingerprint, matches
 from csimaging.pipeline.recipe import Recipe, check_scene
@@ -55,10 +55,11 @@ class Flags:
                 request.refuse((key,), f"the operator's own options give the {key} too")
             elif (value := getattr(request, key)) is not None:
                 options[key] = value
-        roles: tuple[Role, ...] = ("mask", "matrix")
-        for role in roles:
+        for role in CODERS:
             if variable := self.variable(role):
                 options[role] = variable.read_matrix() if role == "matrix" else variable.read()
+            elif isinstance(options.get(role), str):  # from a spec, where the type did not say
+                options[role] = self._array(options[role])
         if options.get("shape") is not None:
             check_scene(checked_shape(options["shape"]))
         return named, {key: value for key, value in options.items() if value is not None}
@@ -95,7 +96,7 @@ class Flags:
         named, options = self.operator_options()
         if named is None:
             shape = options.get("shape") or getattr(options.get("mask"), "shape", ())
-            kind: Any = "video" if len(shape) == 3 and shape[2] != 3 else "grey"
+            kind: Scene = "video" if len(shape) == 3 and shape[2] != 3 else "grey"
             named = Recipe("operator", camera_of_scene(options, shape, kind))
         camera = self.recipe(named, options)
         self.verify(camera)
@@ -103,8 +104,9 @@ class Flags:
 
     def _array(self, argument: str) -> Array:
         self.inputs.append(argument)
-        variable = open_file(argument, decimal=self.request.decimal).only()
-        return variable.read()
+        contents = open_file(argument, decimal=self.request.decimal)
+        self.notes += contents.notes
+        return contents.only().read()
 
 
 def _varied(camera: Recipe, **options: Any) -> Any:

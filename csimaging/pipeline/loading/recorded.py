@@ -10,7 +10,7 @@ from csimaging.core.options import REQUIRED
 from csimaging.io import cameras
 from csimaging.io.layouts import Layout, snapshots_in, squeezed
 from csimaging.io.limits import describe
-from csimaging.io.roles import Finder
+from csimaging.io.roles import CODERS, Finder
 from csimaging.io.variables import Variable
 from csimaging.pipeline.job import Job
 from csimaging.pipeline.loading.flags import Flags
@@ -29,8 +29,11 @@ def recorded(finder: Finder, flags: Flags) -> Job:
     clues = cameras.Clues(
         readings.shape, squeezed(truth.shape) if truth else (), finder.number("step"), flags.notes
     )
-    camera = _at_fitting_ratio(_camera(named, options, clues, flags), readings)
-    layout = _layout(camera, readings)
+    try:
+        camera = _at_fitting_ratio(_camera(named, options, clues, flags), readings)
+        layout = _layout(camera, readings)
+    except InputError as error:  # What was picked may well be the cause.
+        raise InputError("\n".join([str(error), *flags.notes])) from None
     flags.verify(camera)
     flags.notes += layout.notes
     job = Job(
@@ -47,13 +50,10 @@ def _stored_coder(
     finder: Finder, readings: Variable, named: Recipe | None, options: cameras.Options
 ) -> cameras.Options:
     """The mask or matrix in the measurements' own file, if one is needed."""
-    wanted = [role for role in ("mask", "matrix") if named is None or named.takes(role)]
-    if not wanted or {"mask", "matrix"} & options.keys() or not (found := finder.coder(readings)):
+    wanted = [role for role in CODERS if named is None or named.takes(role)]
+    if not wanted or options.keys() & CODERS or not (found := finder.coder(readings, wanted)):
         return {}
     role, variable = found
-    if role not in wanted:
-        finder.notes.pop()
-        return {}
     return {role: variable.read_matrix() if role == "matrix" else variable.read()}
 
 
@@ -100,13 +100,15 @@ def _at_fitting_ratio(camera: Recipe, readings: Variable) -> Recipe:
     if len(each.built.output_shape) > 1:
         layout = snapshots_in(readings, tuple(whole.built.output_shape))
         return whole if layout else each
-    if len(sides) == 2 and sides[0] <= sides[1] and each.built.output_shape == sides[:1]:
+    listed = any(hasattr(value, "ndim") for value in camera.options.values())
+    if len(sides) == 2 and sides[0] <= sides[1] and not listed:
         pixels = math.prod(camera.options["shape"])
         counts = [count for count in sorted({*sides, math.prod(sides)}) if count <= pixels]
-        choices = ", ".join(f"--ratio {count / pixels:.10g} for {count}" for count in counts)
+        choices = " or ".join(f"--ratio {count / pixels:.10g} for {count}" for count in counts)
         raise InputError(
             f"Cannot tell how many of the {describe(sides)} readings in {readings.path} make one "
-            f"snapshot. Give {choices}. If the file is a scene to simulate, leave --shape out."
+            f"snapshot. Give {choices or 'a larger --shape'}. If the file is a scene, simulate a "
+            "capture of it with csimg sense."
         )
     return each
 

@@ -7,7 +7,7 @@ from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene, upright_mask, upright_matrix
 from csimaging.io.limits import describe
 from csimaging.io.read import Scene, read_scene
-from csimaging.io.roles import Finder
+from csimaging.io.roles import CODERS, Finder
 from csimaging.pipeline.job import Job
 from csimaging.pipeline.loading.flags import Flags
 from csimaging.pipeline.loading.truth import with_truth
@@ -22,7 +22,7 @@ def simulated(finder: Finder, flags: Flags) -> Job:
     scene = _scene(finder, flags)
     whole = scene.values
     wants_mask = named is None or named.takes("mask")
-    if wants_mask and not {"mask", "matrix"} & options.keys() and (mask := finder.beside("mask")):
+    if wants_mask and not options.keys() & CODERS and (mask := finder.beside("mask")):
         options["mask"] = mask.read()
     flags.notes[:0] = finder.notes
     if "mask" in options:
@@ -67,8 +67,7 @@ def simulated(finder: Finder, flags: Flags) -> Job:
 
 
 def _scene(finder: Finder, flags: Flags) -> Scene:
-    variable = finder.main("truth")
-    finder.notes[:] = [note.replace("as the truth.", "as the scene.") for note in finder.notes]
+    variable = finder.main("truth", called="scene")
     several = len(finder.contents.variables) > 1
     argument = f"{variable.path}:{variable.name}" if several else flags.source
     return read_scene(argument, decimal=flags.request.decimal)

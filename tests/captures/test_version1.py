@@ -1,0 +1,30 @@
+"""Stored captures must open in every release, and rebuild the operator that measured them."""
+
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from csimaging.core import registry
+from csimaging.operators._hadamard_orders import Order
+from csimaging.pipeline.loading import load
+from csimaging.pipeline.request import Request
+
+STORED = sorted((Path(__file__).parent / "version1").glob("*.npz"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_the_rebuilt_operator_gives_the_stored_measurements(path):
+    job = load(str(path), Request())
+    scene = (np.arange(np.prod(job.scene_shape)) * 37 % 251).reshape(job.scene_shape)
+    stored = np.load(path)["measurements"]
+    assert np.allclose(job.operator.forward(scene), stored, atol=1e-5 * np.abs(stored).max())
+
+
+def test_every_operator_and_order_has_one():
+    wanted = {
+        plugin.name for plugin in registry.installed("operator") if plugin.package == "csimaging"
+    }
+    wanted |= {f"hadamard-{order}" for order in get_args(Order)}
+    assert wanted <= {path.stem for path in STORED}
