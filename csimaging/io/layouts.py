@@ -50,19 +50,21 @@ def scenes_in(variable: Variable, shape: Shape, video: bool) -> Layout | None:
     given = squeezed(variable.shape)
     if not video or len(given) != 3 or given == shape:
         return snapshots_in(variable, shape)
-    frames = shape[2]
+    frames, notes = shape[2], []
     if given[:2] == shape[:2]:
         length, frame = given[2], lambda at: _slice(variable, at).reshape(shape[:2])
     elif given[1:] == shape[:2]:
+        notes.append(f"Took the first axis of {variable.name} to count its frames.")
         whole = cache(variable.read)
         length, frame = given[0], lambda at: whole().reshape(given)[at]
     else:
         return None
-    note = f"Left out the last {length % frames} of {length} frames: a snapshot takes {frames}."
+    if left := length % frames:
+        notes.append(f"Left out the last {left} of {length} frames: a snapshot takes {frames}.")
     layout = Layout(
         length // frames,
         lambda at: np.stack([frame(at * frames + k) for k in range(frames)], axis=-1),
-        (note,) if length % frames else (),
+        tuple(notes),
     )
     return layout if layout.parts else None
 

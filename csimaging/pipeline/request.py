@@ -53,10 +53,11 @@ class Request:
 
 
 def parse_shape(text: str | None) -> Shape | None:
-    """`64x48` as (64, 48)."""
+    """`64x48` or `64x48x1` as (64, 48)."""
     if text is None:
         return None
     sides = re.split("[x×,]", text.lower())
     if not all(re.fullmatch(r"\s*[0-9]{1,18}\s*", side) for side in sides):
         raise InputError(f"Cannot read the shape {text!r}. Write rows x columns, as in 64x48.")
-    return tuple(map(int, sides))
+    shape = tuple(map(int, sides))
+    return shape[:2] if shape[2:] == (1,) else shape

@@ -114,6 +114,7 @@ def test_the_fingerprint_bears_rounding_but_not_one_wrong_mask_pixel():
         ({"options": {"shape": [10**5, 10**5]}}, "contradicts"),
         ({"shape": [10**5, 10**5], "options": {"shape": [10**5, 10**5]}}, "limit"),
         ({"shape": [3000, 3000], "options": {"shape": [3000, 3000]}}, "too few"),
+        ({"options": {"shape": {"array": "measurements"}}}, "contradicts"),
         ({"kind": "video"}, "contradicts"),
         ({"kind": ["grey"]}, "damaged"),
         ({"data_range": 0}, "damaged"),

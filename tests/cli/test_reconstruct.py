@@ -82,6 +82,16 @@ def test_a_seed_with_no_effect_is_pointed_out(csimg, picture):
     assert csimg.json(line + "permuted")["warnings"] == []
 
 
+def test_the_decimal_mark_settles_a_text_file(csimg, picture):
+    Path("y.csv").write_text("12,5\n" * 4)
+    line = "y.csv --shape 2x2 --operator hadamard:order=natural"
+    assert "--decimal" in csimg.refuses(f"reconstruct {line}")
+    record, image = csimg.solved(f"{line} --decimal ,")
+    assert (record["measurements"], record["warnings"]) == (4, [])
+    assert image.sum() == pytest.approx(25, rel=0.05)
+    assert "no effect" in csimg.json("reconstruct scene.png --decimal ,")["warnings"][0]
+
+
 def test_holdout_is_scored_only_when_asked(csimg, picture):
     assert csimg.json("reconstruct scene.png --ratio 0.5")["holdout_db"] is None
     assert csimg.json("reconstruct scene.png --ratio 0.5 --holdout 0.1")["holdout_db"] > 0

@@ -162,7 +162,8 @@ def _check_size(capture: Capture) -> None:
     check_scene(capture.shape)
     size, count = math.prod(capture.shape), capture.measurements.size // capture.snapshots
     axes = {"signal": len(capture.shape), "grey": 2}.get(capture.kind, 3)
-    if capture.options.get("shape") not in (None, capture.shape) or axes != len(capture.shape):
+    stated = capture.options.get("shape", capture.shape)
+    if axes != len(capture.shape) or not np.array_equal(stated, capture.shape):
         raise InputError("Its header contradicts itself on the scene's shape. Make it again.")
     if size > _FREE_SIZE and count < _LEAST_RATIO * size:
         raise InputError(

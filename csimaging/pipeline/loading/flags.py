@@ -9,7 +9,7 @@ from csimaging.core.arrays import Array, Scene, checked_shape
 from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene
 from csimaging.io.limits import describe
-from csimaging.io.read import open_file
+from csimaging.io.read import TEXT_SUFFIXES, open_file
 from csimaging.io.roles import CODERS, Finder, Role
 from csimaging.io.variables import Variable
 from csimaging.pipeline.fingerprint import fingerprint, matches
@@ -25,6 +25,9 @@ class Flags:
         self.inputs = [source] if source else []
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        named = f"{source} {request}".lower()
+        if request.decimal and not any(suffix in named for suffix in TEXT_SUFFIXES):
+            self.warnings.append("--decimal has no effect: no text file is read.")
 
     def plugin(self, kind: registry.Kind, spec: str) -> Recipe:
         recipe = Recipe.parse(kind, spec, self._array)

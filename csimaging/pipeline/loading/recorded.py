@@ -80,7 +80,8 @@ def _camera(
 def _no_shape(source: str, readings: Shape, named: Recipe | None) -> InputError:
     count = max(readings, default=1)
     side = math.isqrt(count)
-    example = f"{side}x{side}" if side**2 == count else "64x64"
+    is_list = math.prod(readings) <= 2 * count
+    example = f"{side}x{side}" if is_list and side**2 == count else "64x64"
     others = " For another camera, give --mask or --matrix. To simulate, use csimg sense."
     return InputError(
         f"{source} is read as {describe(readings)} measurements, which do not say how large the "

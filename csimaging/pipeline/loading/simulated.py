@@ -79,7 +79,8 @@ def _snapshot_shape(camera: Recipe, options: Options, whole: Shape) -> Shape:
     if sees in ("video", "spectral") and len(whole) != 3:
         raise InputError(
             f"The operator {camera.name} needs a scene with frames or bands, but this one is "
-            f"{describe(whole)}. Give a video or a cube, or choose another operator."
+            f"{describe(whole)}. If it is a snapshot, give its --mask to csimg reconstruct. "
+            "Otherwise give a video or a cube, or choose another operator."
         )
     shape: Shape = tuple(options.get("shape", whole))
     if "shape" not in options and sees == "video" and np.ndim(options.get("mask")) == 3:
