@@ -159,6 +159,12 @@ class TestSinglePixel:
         image = csimg.solved("y.csv --operator hadamard:order=natural,split=true --shape 32x32")[1]
         assert decibels(picture, image) > 40
 
+    def test_swapped_pairs_are_warned_of(self, csimg, pairs):
+        np.savetxt("y.csv", pairs[:, ::-1], delimiter=",")
+        camera = "--operator hadamard:order=natural,split=true --shape 32x32"
+        assert "FILE:2,1" in csimg.json(f"reconstruct y.csv {camera}")["warnings"][0]
+        assert csimg.json(f"reconstruct y.csv:2,1 {camera}")["warnings"] == []
+
     def test_two_columns_are_not_guessed_at(self, csimg, pairs):
         np.save("y.npy", pairs)
         line = "reconstruct y.npy --operator hadamard:order=natural --shape 32x32"

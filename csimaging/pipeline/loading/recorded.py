@@ -3,9 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from csimaging.core.arrays import Shape
 from csimaging.core.errors import InputError
-from csimaging.core.operator import scene_kind
+from csimaging.core.operator import Operator, scene_kind
 from csimaging.core.options import REQUIRED
 from csimaging.io import cameras
 from csimaging.io.layouts import Layout, snapshots_in, squeezed
@@ -36,6 +38,7 @@ def recorded(finder: Finder, flags: Flags) -> Job:
         raise InputError("\n".join([str(error), *flags.notes])) from None
     flags.verify(camera)
     flags.notes += layout.notes
+    flags.warnings += _swapped_pairs(camera.built, layout)
     job = Job(
         source=flags.source,
         camera=camera,
@@ -112,6 +115,20 @@ def _at_fitting_ratio(camera: Recipe, readings: Variable) -> Recipe:
             "capture of it with csimg sense."
         )
     return each
+
+
+def _swapped_pairs(operator: Operator, layout: Layout) -> list[str]:
+    """A warning if the pattern that lets all light in reads less than the one that lets none in."""
+    if tuple(operator.output_shape)[1:] != (2,):
+        return []
+    light = operator.forward(np.ones(operator.input_shape, operator.dtype))
+    plain = layout.read(0)[light[:, 1] < 1e-3 * light[:, 0]]
+    if not np.nansum(plain[:, 0] - plain[:, 1]) < 0:
+        return []
+    return [
+        "The negative reading of each pair seems to come first, so the result is a negative. "
+        "Swap them, as FILE:2,1 does for two columns of text."
+    ]
 
 
 def _layout(camera: Recipe, readings: Variable) -> Layout:
