@@ -57,7 +57,7 @@ def operator_for(
 
 def default_transform(operator: Operator) -> str:
     """The name of the prior that runs when none is given."""
-    by_scene = {"signal": "identity", "video": "tv", "spectral": "tv"}
+    by_scene = {"signal": "identity", "video": "diffusion", "spectral": "diffusion"}
     return operator.default_transform or by_scene.get(scene_kind(operator), "patch-dct")
 
 

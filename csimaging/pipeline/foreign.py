@@ -67,15 +67,15 @@ def from_linear_operator(source: Any, y: Array, shape: Shape | None) -> Operator
     """SciPy's and PyLops's operators act on flat vectors. PyLops keeps the shapes beside."""
     real_array(np.zeros(0, source.dtype), "operator")
     count, size = map(int, source.shape)
-    scene = checked_shape(getattr(source, "dims", size)) if shape is None else shape
+    scene = checked_shape(_sides(source, "dims", size)) if shape is None else shape
     if (count, size) != (y.size, math.prod(scene)):
         raise InputError(
             f"The operator maps {size} values to {count}, but the scene has shape {scene} and "
             f"there are {y.size} measurements."
         )
     # The right number of values in another layout would give a scrambled picture.
-    shaped(np.zeros(scene, np.float32), tuple(getattr(source, "dims", [size])), "scene")
-    shaped(y, tuple(getattr(source, "dimsd", [count])), "measurements", y.dtype)
+    shaped(np.zeros(scene, np.float32), _sides(source, "dims", size), "scene")
+    shaped(y, _sides(source, "dimsd", count), "measurements", y.dtype)
     forward, adjoint = partial(_flat, source.matvec), partial(_flat, source.rmatvec)
     try:
         return _dot_tested(
@@ -106,6 +106,10 @@ def _dot_tested(A: Operator) -> Operator:
 
 def _guarded(function: Map, argument: Array, shape: Shape, name: str, dtype: DTypeLike) -> Array:
     return shaped(function(np.array(argument, dtype)), shape, name, dtype).copy()
+
+
+def _sides(source: Any, attribute: str, size: int) -> Shape:
+    return tuple(map(int, getattr(source, attribute, [size])))
 
 
 def _flat(function: Map, values: Array) -> Array:

@@ -140,8 +140,9 @@ def schedule(trial: PriorTrial) -> None:
     require(
         isinstance(plan, Schedule)
         and isinstance(plan.iterations, int)
-        and all(0 < value < math.inf for value in (plan.iterations, plan.first, plan.last)),
-        f"schedule returned {plan!r}. Return a Schedule with positive iterations, first and last.",
+        and all(0 < value < math.inf for value in (plan.iterations, plan.first))
+        and 0 <= plan.last < math.inf,
+        f"schedule returned {plan!r}. Return a Schedule with positive iterations and sigmas.",
     )
 
 
@@ -164,11 +165,11 @@ def repeatable(trial: PriorTrial) -> None:
 
 def inputs_unchanged(trial: PriorTrial) -> None:
     prior = trial.begun()
-    require_pure(lambda x: prior.denoise(x, _SIGMA), trial.noisy(), "denoise")
     if isinstance(prior, Transform):
         require_pure(prior.analyze, trial.noisy(), "analyze")
         require_pure(prior.synthesize, prior.analyze(trial.noisy()), "synthesize")
         require_pure(lambda x: prior.shrink(x, _SIGMA), trial.noisy(), "shrink")
+    require_pure(lambda x: prior.denoise(x, _SIGMA), trial.noisy(), "denoise")
 
 
 def pickling(trial: PriorTrial) -> None:

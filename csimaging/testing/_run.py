@@ -22,6 +22,8 @@ _SUITES: dict[Kind, tuple[Callable[[type, dict[str, Any]], list[Trial]], Sequenc
     "transform": (_priors.prior_trials, _priors.CHECKS),
     "solver": (_solvers.solver_trials, _solvers.CHECKS),
 }
+_BASIC = ("shapes", "dtypes")
+"""If one of these fails, the checks after it could only repeat the news."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,13 @@ def run_checks(
         trials, built = _accepted(candidates(cls, arguments))
         if not trials:
             return [built]
-        return [built, *(_run(check, trials) for check in checks)]
+        outcomes = [built]
+        for check in checks:
+            if basic := [o.check for o in outcomes if o.check in _BASIC and o.status == "failed"]:
+                outcomes.append(Outcome(check.__name__, "skipped", f"Fix {basic[0]} first."))
+            else:
+                outcomes.append(_run(check, trials))
+        return outcomes
 
 
 def _resolve(

@@ -1,0 +1,5 @@
+"""Denoising approximate message passing."""
+
+from csimaging_damp.solver import Damp
+
+__all__ = ["Damp"]

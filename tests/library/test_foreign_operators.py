@@ -1,0 +1,158 @@
+"""Matrices, pairs of functions, SciPy's operators and users' own classes as the operator."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr, svds
+
+import csimaging as cs
+from csimaging.core import registry
+
+
+class Minimal(cs.Operator):
+    """Only what is required, with results in float64."""
+
+    def __init__(self, matrix, shape):
+        self.matrix = matrix.astype(np.result_type(matrix, float))
+        self.input_shape, self.output_shape = shape, (len(matrix),)
+
+    def forward(self, x):
+        return self.matrix @ x.ravel()
+
+    def adjoint(self, y):
+        return (y @ self.matrix).reshape(self.input_shape)
+
+
+def pair(A):
+    return (lambda x: A @ x.ravel(), lambda y: A.conj().T @ y)
+
+
+FORMS = {
+    "array": np.asarray,
+    "fortran": np.asfortranarray,
+    "lists": lambda A: A.tolist(),
+    "sparse array": scipy.sparse.csc_array,
+    "sparse matrix": scipy.sparse.coo_matrix,
+    "scipy": aslinearoperator,
+    "functions": pair,
+    "class": lambda A: Minimal(A, (32, 24)),
+}
+
+
+def built_in(kind):
+    return [plugin.name for plugin in registry.installed(kind) if plugin.package == "csimaging"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_one_matrix_recovers_the_scene(form, scene, matrix):
+    y = matrix @ scene.ravel()
+    result = cs.reconstruct(y, FORMS[form](matrix), shape=scene.shape, iterations=20)
+    assert cs.psnr(scene, result.image, 255) > 23
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_complex_operator_is_refused_in_every_form(form, scene, matrix):
+    with pytest.raises(cs.CsimagingError, match="complex"):
+        cs.reconstruct(np.ones(len(matrix)), FORMS[form](1j * matrix), shape=scene.shape)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_complex_measurements_are_refused_in_every_form(form, scene, matrix):
+    with pytest.raises(cs.InputError, match="complex"):
+        cs.reconstruct(np.full(len(matrix), 1j), FORMS[form](matrix), shape=scene.shape)
+
+
+def test_an_operator_that_only_claims_to_be_real_is_refused():
+    fourier = LinearOperator((8, 8), np.fft.fft, np.fft.ifft, dtype=float)
+    with pytest.raises(cs.InputError, match="complex"):
+        cs.reconstruct(np.ones(8), fourier)
+
+
+@pytest.mark.parametrize("transform", built_in("transform"))
+@pytest.mark.parametrize("solver", built_in("solver"))
+def test_a_minimal_class_gets_every_solver_and_prior(solver, transform, scene, camera):
+    rows = camera.to_scipy() @ np.eye(scene.size)
+    results = [
+        cs.reconstruct(
+            rows @ scene.ravel(), A, solver=solver, transform=transform, holdout=0.1, iterations=12
+        )
+        for A in (Minimal(rows, scene.shape), camera)
+    ]
+    assert results[0].image.dtype == np.float32
+    assert results[0].holdout_db == pytest.approx(results[1].holdout_db, abs=1.5)
+    own, known = (cs.psnr(scene, result.image, 255) for result in results)
+    assert own == pytest.approx(known, abs=1)
+
+
+@pytest.mark.parametrize("form", ["array", "sparse array", "scipy", "functions"])
+def test_float64_stays_float64(form):
+    A, x = np.random.default_rng(1).normal(size=(40, 80)), np.zeros(80)
+    x[[3, 30, 70]] = 1, -2, 3
+    result = cs.reconstruct(A @ x, FORMS[form](A), solver="gap:sparsity=4")
+    np.testing.assert_allclose(result.image, x, atol=1e-10)
+
+
+def test_functions_may_spoil_their_argument_and_reuse_their_result(scene, camera, y):
+    def careless(method, shape):
+        buffer = np.empty(shape, np.float32)
+
+        def function(values):
+            buffer[...] = method(values)
+            values[...] = np.nan
+            return buffer
+
+        return function
+
+    functions = careless(camera.forward, y.shape), careless(camera.adjoint, scene.shape)
+    np.testing.assert_array_equal(
+        cs.reconstruct(y, functions, iterations=10).image,
+        cs.reconstruct(y, (camera.forward, camera.adjoint), iterations=10).image,
+    )
+
+
+def test_a_wrong_adjoint_draws_a_warning_at_the_call(camera, y):
+    with pytest.warns(cs.DataWarning, match="not the transpose") as caught:
+        cs.reconstruct(y, (camera.forward, lambda r: 0.9 * camera.adjoint(r)), iterations=2)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("operator", "shape", "remedy"),
+    [
+        (LinearOperator((6, 6), np.copy), None, "rmatvec"),
+        (aslinearoperator(np.eye(6)), (2, 2), "maps 6 values to 6"),
+        (aslinearoperator(np.eye(5)), None, "6 measurements"),
+        ((lambda x: x[:3], np.copy), None, "result of forward must have shape"),
+        ((np.ravel, lambda r: r.reshape(3, 2)), (2, 3), "result of adjoint must have shape"),
+        ((lambda x: None, np.copy), None, "array of numbers"),
+        ((lambda x: x * np.nan, np.copy), None, "NaN"),
+        (Minimal(np.eye(6), (2, 3)), (3, 2), "Leave shape out"),
+        (Minimal, None, "must be a name"),
+        (np.copy, None, "pair of functions"),
+    ],
+)
+def test_an_unusable_operator_is_refused(operator, shape, remedy):
+    with pytest.raises(cs.InputError, match=remedy):
+        cs.reconstruct(np.ones(6), operator, shape=shape)
+
+
+def test_a_class_whose_result_would_be_broadcast_is_refused():
+    A = Minimal(np.eye(6), (6,))
+    A.forward = lambda x: x[:, None]
+    with pytest.raises(cs.PluginError, match=r"Minimal.forward must return shape \(6,\)"):
+        cs.reconstruct(np.ones(6), A)
+
+
+def test_a_name_takes_its_ratio_from_the_measurements(scene, camera, y):
+    np.testing.assert_array_equal(
+        cs.reconstruct(y, "hadamard", shape=scene.shape, iterations=5).image,
+        cs.reconstruct(y, camera, iterations=5).image,
+    )
+
+
+def test_scipy_solves_with_our_operator(camera, y):
+    A = camera.to_scipy()
+    np.testing.assert_allclose(lsqr(A, y)[0], camera.adjoint(y).ravel(), atol=0.01)
+    assert svds(A, 1, return_singular_vectors=False, solver="lobpcg") == pytest.approx(1, 1e-3)
+    with pytest.raises(cs.InputError, match="complex"):
+        A @ np.full(A.shape[1], 1j)
