@@ -16,7 +16,8 @@ from csimaging.report.tables import write_chart_csv, write_csv
 _SOURCE = (
     "Yuan, Jiang and Wilford, “Convergence of the Generalized Alternating Projection Algorithm "
     f"for Compressive Sensing”. Unless a claim says otherwise, the matrix is {M}×{N} and Gaussian, "
-    f"K = m* = 20, the error is ‖w − x*‖², and a run has at most {ITERATIONS} iterations."
+    f"K = m* = 20, the error is ‖w − x*‖², and a run has at most {ITERATIONS} iterations. "
+    "GAP and AIT differ here because AAᵀ ≠ I; with permuted Hadamard rows they are one algorithm."
 )
 
 
@@ -108,5 +109,7 @@ def _figures(findings: Findings) -> Content:
         for caption, pixels in findings.pictures.values()
     ]
     if pictures:
-        sections.append(page.section("Reconstructions", tag("div", pictures, class_="gallery")))
+        sections.append(
+            page.section("Reconstructions", tag("div", pictures, class_="gallery pixels"))
+        )
     return sections

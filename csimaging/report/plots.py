@@ -24,6 +24,7 @@ _MOST_MARKERS = 12
 _PANEL = 4.0, 2.8
 _SETTINGS: dict[str, Any] = {
     "axes.edgecolor": "#8a919c",
+    "axes.formatter.limits": (-2, 4),
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -60,7 +61,7 @@ def panel_svg(panel: Panel, styles: dict[str, Pen], size: tuple[float, float] = 
     """One panel of `size` inches, without title or legend. Those of one size line up exactly."""
     width, height = size
     with _figure(size) as figure:
-        box = 0.72 / width, 0.48 / height, 1 - 0.9 / width, 1 - 0.66 / height
+        box = 0.8 / width, 0.48 / height, 1 - 0.95 / width, 1 - 0.7 / height
         _draw(figure.add_axes(box), panel, styles)
         return _encoded(figure, format="svg", metadata={"Date": None, "Creator": None})
 
@@ -71,15 +72,18 @@ def chart_png(chart: Chart) -> bytes:
 
     styles, across = pens(chart), columns(chart)
     down = math.ceil(len(chart.panels) / across)
-    with _figure((max(_PANEL[0] * across, 5), _PANEL[1] * down + 0.7)) as figure:
-        figure.set_layout_engine("constrained")
+    width, height = max(_PANEL[0] * across, 5), (_PANEL[1] + 0.3) * down + 0.7
+    with _figure((width, height)) as figure:
+        # Fixed margins, since a layout engine would take longer than the drawing.
+        sides = {"left": 0.8 / width, "right": 1 - 0.2 / width, "wspace": 0.27}
+        figure.subplots_adjust(**sides, bottom=0.9 / height, top=1 - 0.75 / height, hspace=0.42)
         for place, panel in enumerate(chart.panels, 1):
             _draw(figure.add_subplot(down, across, place, title=panel.title), panel, styles)
-        figure.suptitle(chart.title)
+        figure.suptitle(chart.title, y=1 - 0.12 / height)
         keys = [Line2D([], [], **_line(pen)) for pen in styles.values()]
         # A label that starts with an underscore would be dropped.
         labels = [f" {label}" for label in styles]
-        figure.legend(keys, labels, loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(keys, labels, loc="lower center", ncols=4, frameon=False)
         return _encoded(figure, format="png", dpi=130, metadata={"Software": None})
 
 

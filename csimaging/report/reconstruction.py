@@ -18,6 +18,7 @@ from csimaging.report import page, viewer
 from csimaging.report.markup import Content, tag
 
 _STACKS = ("video", "spectral")
+_BEFORE = "“Before” is what the measurements show with no prior."
 _CUT_SHORT = {"interrupted": "interrupted", "callback": "stopped by its callback"}
 
 
@@ -29,7 +30,7 @@ class ReconstructionReport:
     result: Result
     kind: Scene
     before: Array | None = None
-    """What the slider sets the result against, such as `back_projection`."""
+    """What the measurements show with no prior, for the slider: see `back_projection`."""
     truth: Array | None = None
     """Like `before`, it may cover only the first frames of a video."""
     data_range: float | None = None
@@ -58,7 +59,11 @@ class ReconstructionReport:
             self.title,
             page.notices(notes),
             page.tiles(self._figures()),
-            tag("section", viewer.view(layers, self.kind, self.data_range)),
+            tag(
+                "section",
+                viewer.view(layers, self.kind, self.data_range),
+                None if self.before is None else tag("p", _BEFORE, class_="aside"),
+            ),
             self._convergence(),
             page.provenance(self.command, {**self.settings, "Scene": self._scene()}),
         )

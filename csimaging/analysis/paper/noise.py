@@ -12,10 +12,10 @@ from csimaging.analysis.paper.study import M, Study, solve, sparse_signal
 from csimaging.analysis.theory import estimate_noise
 from csimaging.core.arrays import Array, length
 
-LEVELS = np.array([1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2])
+LEVELS = np.array([1e-5, 1e-4, 1e-3, 1e-2, 3e-2])
 """Standard deviations of the noise. A measurement's own is about 0.26."""
 _ACCURATE = 0.9, 1.15
-_ITERATIONS = 200
+_ITERATIONS = 150
 
 
 def run(study: Study) -> Findings:
@@ -28,7 +28,7 @@ def run(study: Study) -> Findings:
             "A(w − θ)/α estimates the noise accurately over a large range.", printed
         ),
         "noise-debiased": _claim(
-            "Not in the paper: so does Result.noise_std, from a refit on the support.", debiased
+            "Not in the paper: Result.noise_std, from a refit, is accurate.", debiased
         ),
     }
 

@@ -60,8 +60,9 @@ def eigenvalues(operator: Any) -> Eigenvalues:
         smallest, largest = np.linalg.eigvalsh(np.array(rows, np.float64))[[0, -1]]
         rounding = 10 * np.finfo(like.dtype).eps * math.sqrt(like.size)
     else:
-        largest = largest_eigenvalue(gram, like, 1e-10, 300)
-        mirrored = largest_eigenvalue(lambda z: 2 * largest * z - gram(z), like, 1e-10, 300)
+        tolerance = max(2 * float(np.finfo(like.dtype).eps), 1e-10)
+        largest = largest_eigenvalue(gram, like, tolerance, 300)
+        mirrored = largest_eigenvalue(lambda z: 2 * largest * z - gram(z), like, tolerance, 300)
         smallest, rounding = min(2 * largest - mirrored, largest), 1e-5
     singular = smallest <= rounding * largest or like.size > math.prod(A.input_shape)
     return Eigenvalues(0.0 if singular else float(smallest), float(largest))

@@ -1,0 +1,64 @@
+import csv
+import math
+
+import pytest
+
+from csimaging.report.comparison import Cell, ComparisonReport
+
+
+def cell(**given):
+    usual = {
+        "picture": "a",
+        "ratio": 0.1,
+        "operator": "hadamard",
+        "transform": "tv",
+        "solver": "gap",
+    }
+    figures = {} if "error" in given else {"psnr_db": 25.0, "seconds": 1.0}
+    return Cell(**usual | figures | given)
+
+
+def test_a_point_is_a_mean_over_all_the_pictures_or_is_left_out():
+    cells = [
+        cell(ratio=0.2, psnr_db=40),
+        cell(ratio=0.2, picture="b", error="No memory."),
+        cell(psnr_db=20, seconds=1),
+        cell(picture="b", psnr_db=30, seconds=3),
+        cell(picture="unreadable", error="Not a picture."),
+    ]
+    (by_ratio,), (by_time,) = (p.series for p in ComparisonReport(cells=cells).chart().panels)
+    assert [*by_ratio.x, *by_ratio.y, *by_time.x] == pytest.approx([10, 25, 2])
+
+
+def test_failed_and_missing_cells_are_shown_beside_the_rest(written):
+    cells = [cell(psnr_db=31.256), cell(solver="fista", error="It diverged.")]
+    page = written(ComparisonReport(cells=cells, planned=4))
+    for words in ("31.26 dB", "Failed: It diverged.", "1 of 2 cells failed", "only 2 of 4"):
+        assert words in page.text
+    assert len(page.find("img")) == 2
+    assert "one algorithm" not in page.text
+
+
+def test_gap_beside_ait_gets_its_note(written):
+    page = written(ComparisonReport(cells=[cell(), cell(solver="ait:step_size=1")]))
+    assert "one algorithm where AAᵀ = I" in page.text
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [[], [cell(error="No.")], [cell(psnr_db=math.inf)], [cell(seconds=None)], [cell(seconds=0)]],
+)
+def test_nothing_to_plot_still_makes_a_table(cells, written):
+    assert len(written(ComparisonReport(cells=cells)).find("tr")) == 1 + len(cells)
+
+
+def test_user_text_stays_text(awkward, written, tmp_path):
+    report = ComparisonReport(cells=[cell(transform=awkward, psnr_db=-3.5), cell(error=awkward)])
+    page = written(report)
+    assert not page.find("u")
+    assert page.text.count(awkward) == 3
+    report.write_csv(tmp_path / "cells.csv")
+    with (tmp_path / "cells.csv").open(encoding="utf-8-sig", newline="") as file:
+        first, second = csv.DictReader(file)
+    assert first["transform"] == second["error"] == f"'{awkward}"
+    assert (first["psnr_db"], second["psnr_db"]) == ("-3.5", "")

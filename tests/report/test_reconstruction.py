@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+
+import csimaging as cs
+from csimaging.report.reconstruction import PsnrTrace, ReconstructionReport, back_projection
+
+SHAPES = {
+    "signal": (50,),
+    "grey": (12, 16),
+    "colour": (12, 16, 3),
+    "video": (12, 16, 3),
+    "spectral": (12, 16, 5),
+}
+
+
+def scene(shape, seed=0):
+    return np.random.default_rng(seed).integers(0, 246, shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("kind", SHAPES)
+def test_every_kind_of_scene_makes_an_offline_page(kind, known, written, result_of):
+    truth = scene(SHAPES[kind])
+    page = written(
+        ReconstructionReport(
+            title="t",
+            result=result_of(truth + 10),
+            kind=kind,
+            before=truth / 9,
+            truth=truth if known else None,
+            data_range=255,
+        )
+    )
+    links = [
+        value for _, each in page.elements for key, value in each.items() if key in ("src", "href")
+    ]
+    assert all(link.startswith("data:") for link in links)
+    assert ("28.13 dB" in page.text) == ("Error" in page.text) == known  # 20·log₁₀(255/10)
+    sliders = {slider["id"] for slider in page.find("input")}
+    assert sliders == ({"wipe", "frame"} if kind in ("video", "spectral") else {"wipe"})
+    assert f"csimaging {cs.__version__}" in page.text
+
+
+def test_pictures_hold_the_pixels_and_the_error_map_the_fault(written, result_of):
+    truth = scene((12, 16))
+    image = truth.copy()
+    image[3, 5] += 9
+    page = written(
+        ReconstructionReport(
+            title="t", result=result_of(image), kind="grey", truth=truth, data_range=255
+        )
+    )
+    np.testing.assert_array_equal(page.pictures("Result"), [image])
+    np.testing.assert_array_equal(page.pictures("Truth"), [truth])
+    assert np.argwhere(page.pictures("Error")[0]).tolist() == [[3, 5]]
+
+
+def test_a_long_video_is_sampled_from_end_to_end(written, result_of):
+    video = np.broadcast_to(np.linspace(0, 255, 5000, dtype=np.float32), (8, 8, 5000))
+    page = written(
+        ReconstructionReport(title="t", result=result_of(video), kind="video", data_range=255)
+    )
+    shades = [frame[0, 0] for frame in page.pictures("Result")]
+    assert (len(shades), shades[0], shades[-1]) == (48, 0, 255)
+    assert "48 of the 5,000 frames" in page.text
+
+
+def test_large_frames_of_pure_noise_stay_a_sane_size(tmp_path, written, result_of):
+    video = np.broadcast_to(scene((720, 1280, 1)), (720, 1280, 900))
+    page = written(ReconstructionReport(title="t", result=result_of(video), kind="video"))
+    assert (tmp_path / "page.html").stat().st_size < 20e6
+    assert "reduced from 720×1280" in page.text
+
+
+def test_a_long_signal_keeps_its_one_spike(tmp_path, written, result_of):
+    def size_and_plot(signal):
+        page = written(ReconstructionReport(title="t", result=result_of(signal), kind="signal"))
+        return (tmp_path / "page.html").stat().st_size, page.find("img")[0]["src"]
+
+    signal = scene(10**6)
+    size, plain = size_and_plot(signal)
+    signal[123_457] = 1000
+    assert size < 1e6
+    assert size_and_plot(signal)[1] != plain
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (6, 6, 1)])
+def test_a_tiny_blank_result_stopped_at_once_is_marked(shape, written, result_of):
+    blank = np.zeros(shape, np.float32)
+    result = result_of(blank, (), "interrupted", warnings=("Two readings are dead.",))
+    page = written(
+        ReconstructionReport(
+            title="t", result=result, kind="grey", truth=blank, warnings=result.warnings
+        )
+    )
+    assert "Partial result" in page.text
+    assert "∞ dB" in page.text
+    assert page.text.count("Two readings are dead.") == 1
+
+
+def test_user_text_stays_text(awkward, written, result_of):
+    page = written(
+        ReconstructionReport(
+            title=f"{awkward}\udcff",
+            result=result_of(scene((4, 4))),
+            kind="grey",
+            warnings=[awkward],
+            command=awkward,
+            settings={awkward: awkward},
+        )
+    )
+    assert not page.find("u")
+    assert page.text.count(awkward) == 6
+    assert "Partial" not in page.text
+
+
+def test_a_truth_of_another_shape_is_refused(written, result_of):
+    result = result_of(scene((4, 6)))
+    with pytest.raises(cs.InputError, match="shape"):
+        written(ReconstructionReport(title="t", result=result, kind="grey", truth=scene((6, 4))))
+
+
+def test_the_back_projection_is_the_least_norm_solution():
+    A, y = scene((5, 12)).astype(float), scene(5, 1)
+    before = back_projection(y, cs.operator("matrix", matrix=A, shape=(3, 4)))
+    np.testing.assert_allclose(before, (np.linalg.pinv(A) @ y).reshape(3, 4))
+
+
+def test_the_trace_of_a_video_is_the_mean_over_its_frames():
+    trace, estimate = PsnrTrace(np.zeros((4, 4, 2)), 1, "video"), np.full((4, 4, 2), [0.1, 0.01])
+    trace(cs.Step(estimate, estimate))
+    assert trace.values == pytest.approx([30])
