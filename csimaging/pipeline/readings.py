@@ -61,15 +61,24 @@ def _unexplained_zeros(y: Array, light: Array, lit: Array) -> tuple[Array, Array
     scale = np.abs(level).max() or 1
     ratio, roughness, mean = _against_neighbours(level / scale, seen, window)
     expected = mean * light * scale
-    darkness = _mean(zero, window) / np.maximum(_mean(lit, window), 1e-6)
+    quanta, coverage = expected / _quantum(y[seen]), _mean(lit, window)
+    darkness = _mean(zero, window) / np.maximum(coverage, 1e-6)
+    judged = lit & (darkness < 0.5) & (quanta > 3)
+    strays = judged & seen & ((ratio < 0.2) | (ratio * quanta < 1.5))
+    if max(window) > _SIDE:
+        # If a pattern misses the whole scene, its complement reads double; and so may others.
+        double = seen & (np.abs(ratio - 2) < 0.15)
+        if y.shape[1:] == (2,):
+            judged &= ~double[:, ::-1]
+        else:
+            strays |= judged & double
+        return _beyond_the_tail(judged & zero, strays, roughness < 0.3, quanta), expected
     # Where the scene has pure black, something black may also have crossed a lit area.
-    calm = roughness < (0.15 if darkness.max() > 0.99 else 0.3)
-    judged = lit & (darkness < 0.5) & (expected > _QUANTA * _quantum(y[seen]))
-    spatial = sum(side > 1 for side in window) == 2
-    # Patterns and their complements are alike, so their readings stray as far up as down.
-    strays = seen & ((ratio < 0.2) | (not spatial and ratio > 1.8))
-    dead = _beyond_the_tail(judged & zero, judged & strays, calm, expected)
-    return _scattered_or_in_lines(dead, zero, lit) if spatial else dead, expected
+    black = ((darkness > 0.99) & (coverage > 0.5)).any()
+    dead = _beyond_the_tail(judged & zero, strays, roughness < (0.15 if black else 0.3), quanta)
+    if not black:
+        dead |= judged & zero & (roughness < 0.15) & (quanta > _QUANTA)
+    return _scattered_or_in_lines(dead, zero, lit), expected
 
 
 def _window(shape: Shape) -> Shape:
@@ -107,18 +116,20 @@ def _quantum(values: Array) -> float:
     return float(np.abs(steps).min(initial=np.inf))
 
 
-def _beyond_the_tail(zero: Array, strays: Array, calm: Array, expected: Array) -> Array:
-    """The zeros that far outnumber the nearly zero readings of like brightness.
+def _beyond_the_tail(zero: Array, strays: Array, calm: Array, quanta: Array) -> Array:
+    """The zeros that far outnumber the nearly zero readings where as many `quanta` are expected.
 
     Noise or detail that reaches zero comes close to it more often still, and seldom where the
-    neighbours are `calm`.
+    neighbours are `calm`. Among low counts, a few zeros prove nothing.
     """
-    octaves = np.log2(expected.max() / expected[zero | strays]).astype(np.intp)
-    is_zero = zero[zero | strays]
+    low = zero | strays
+    octaves, is_zero = np.log2(quanta[low] / 3).astype(np.intp), zero[low]
     zeros, others = np.bincount(octaves, is_zero), np.bincount(octaves, ~is_zero)
+    amid_calm = np.bincount(octaves, is_zero & calm[low])
+    plain = (amid_calm > 0.3 * zeros) | (amid_calm.sum() > 0.7 * zeros.sum())
+    by_chance = 2 * others + 8 * (3 * 2.0 ** np.arange(len(zeros)) < _QUANTA)
     dead = np.zeros(zero.shape, bool)
-    amid_calm = np.bincount(octaves, (zero & calm)[zero | strays])
-    dead[zero] = ((zeros > 2 * others) & (amid_calm > 0.3 * zeros))[octaves[is_zero]]
+    dead[zero] = (plain & (zeros > by_chance))[octaves[is_zero]]
     return dead
 
 

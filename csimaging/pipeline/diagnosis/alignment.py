@@ -15,6 +15,9 @@ from csimaging.pipeline.diagnosis.evidence import threshold
 _SLIGHT = 0.3
 """Optics register a mask to about half a pixel, which costs less than this share of the match."""
 
+_DECISIVE = 10
+"""A match this many times the threshold ends the search."""
+
 
 class Turn(NamedTuple):
     """A `fault` of orientation, and the `expression` and function that undo it."""
@@ -85,14 +88,17 @@ class Alignment:
         gain, error = self._gain(best, (0, 0))
         if gain <= max(threshold() * error, _SLIGHT * self._bands(best).mean()):
             return 0, 0
-        return self._shortest(best)
+        shift, aperture = self._shortest(best), self.aperture
+        # A blurred outer band spills one pixel past the last, as if there were a band there.
+        spill = aperture.step == abs(shift[aperture.axis]) == 1 and not shift[1 - aperture.axis]
+        return (0, 0) if spill and not aperture.is_sharp else shift
 
     def runner_up(self, shift: Shift) -> Shift | None:
         """The adjacent shift that fits nearly as well, where the truth lies between two pixels."""
         down, across = shift
         around = [(down - 1, across), (down + 1, across), (down, across - 1), (down, across + 1)]
         second = min(around, key=lambda other: self._gain(shift, other)[0])
-        close = self._gain(shift, second)[0] < _SLIGHT / 2 * self._bands(shift).sum()
+        close = self._gain(shift, second)[0] < _SLIGHT / 2 * self._bands(shift).mean()
         return second if close else None
 
     def _shortest(self, best: Shift) -> Shift:
@@ -120,23 +126,19 @@ class Alignment:
 
 
 def best_alignment(snapshot: Array, aperture: Aperture) -> Alignment | None:
-    """The way of laying the aperture on the snapshot that stands out, if any does.
-
-    Every turn and either axis of dispersion is tried, as far as the shapes allow.
-    """
+    """The turn of the aperture that stands out in the snapshot, of those that the shapes allow."""
+    turned = [(turn, replace(aperture, pattern=turn.apply(aperture.pattern))) for turn in TURNS]
+    fitting = [(turn, laid) for turn, laid in turned if laid.sensor == snapshot.shape]
+    if not fitting:
+        return None
+    spectrum = texture_spectrum(snapshot, fitting[0][1])
     best, record = None, threshold(len(TURNS) * snapshot.size)
-    for axis in (aperture.axis, 1 - aperture.axis) if aperture.step else (aperture.axis,):
-        spectrum = None
-        for turn in TURNS:
-            turned = replace(aperture, pattern=turn.apply(aperture.pattern), axis=axis)
-            if turned.sensor != snapshot.shape:
-                continue
-            spectrum = texture_spectrum(snapshot, turned) if spectrum is None else spectrum
-            alignment = Alignment(turn, turned, spectrum)
-            totals = alignment.totals
-            if totals.max() > record:
-                # A symmetric mask fits in several ways, of which the earlier is the simpler.
-                best, record = alignment, max(totals.max() / (1 - _SLIGHT), totals.max() + 2)
-            elif turn is TURNS[0] and totals[0, 0] > threshold():
-                best, record = alignment, max(record, totals[0, 0] / (1 - _SLIGHT))
+    for turn, laid in fitting:
+        alignment = Alignment(turn, laid, spectrum)
+        peak = float(alignment.totals.max())
+        if peak > _DECISIVE * threshold():
+            return alignment
+        if peak > record or (turn is TURNS[0] and alignment.totals[0, 0] > threshold()):
+            # A symmetric mask fits in several ways, of which the earlier is the simpler.
+            best, record = alignment, max(record, peak / (1 - _SLIGHT))
     return best

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimaging.core.arrays import Array, length
+from csimaging.core.arrays import Array, inner, length
 from csimaging.core.operator import Operator, scene_kind
 
 
@@ -25,6 +25,12 @@ class Aperture:
     def sensor(self) -> tuple[int, int]:
         reach, (height, width) = int(self.offsets[-1]), self.pattern.shape
         return (height, width + reach) if self.axis else (height + reach, width)
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the pattern changes from pixel to pixel along `axis`. A real lens blurs it."""
+        rough = np.diff(self.pattern, axis=1 - self.axis)
+        return inner(rough, np.roll(rough, 1, self.axis)) < 0.25 * inner(rough, rough)
 
     def light(self) -> Array:
         """The snapshot of a flat scene."""

@@ -53,7 +53,9 @@ def shows_less_than(share: float, snapshot: Array, light: Array) -> bool:
     """
     smooth, smooth_light = uniform_filter(snapshot, _FINE), uniform_filter(light, _FINE)
     fine, fine_light = snapshot - smooth, light - smooth_light
-    predicted = fine_light * smooth / np.maximum(smooth_light, 0.1 * light.mean())
+    # The darkest part may be all offset, which carries no texture.
+    brightness = smooth - max(float(smooth.min()), 0)
+    predicted = fine_light * brightness / np.maximum(smooth_light, 0.1 * light.mean())
     terms = fine * fine_light
     for axis in (0, 1):
         terms = np.add.reduceat(terms, np.arange(0, terms.shape[axis], _TILE), axis)

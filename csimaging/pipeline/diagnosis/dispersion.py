@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csimaging.core.arrays import Array, inner
+from csimaging.core.arrays import Array
 from csimaging.pipeline.diagnosis.aperture import Aperture
 from csimaging.pipeline.diagnosis.evidence import threshold
 
@@ -37,10 +37,8 @@ def _fills_the_gaps(profile: Array, aperture: Aperture) -> bool:
     wide as the step, as they are in a real camera.
     """
     on = np.arange(len(profile)) % aperture.step == 0
-    if on.all():
+    if on.all() or not aperture.is_sharp:
         return False
-    rough = np.diff(aperture.pattern, axis=1 - aperture.axis)
-    sharp = inner(rough, np.roll(rough, 1, aperture.axis)) < 0.25 * inner(rough, rough)
     gaps = profile[~on]
     lit = gaps.sum() > threshold() * len(gaps) ** 0.5
-    return bool(sharp and lit and gaps.mean() > 0.6 * profile[on].mean())
+    return bool(lit and gaps.mean() > 0.6 * profile[on].mean())

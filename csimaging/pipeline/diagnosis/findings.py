@@ -31,7 +31,7 @@ class Entry:
         except InputError:
             return cls(*facts)
         if variable.sparse:
-            values = np.append(values.data, [0] * (values.nnz < np.prod(variable.shape)))
+            values = np.append(values.data, [0] * int(values.nnz < np.prod(variable.shape)))
         values = np.abs(values) if variable.dtype.kind == "c" else values
         finite = np.isfinite(values)
         if not finite.any():

@@ -31,9 +31,6 @@ def mask_warnings(y: Array, aperture: Aperture, preshifted: bool = False) -> lis
     warnings, found = [], alignment.aperture
     if not found.step:
         return _correction(alignment.sharpened(), preshifted)
-    if found.axis != aperture.axis:
-        way = "across the columns" if found.axis else "down the rows"
-        warnings.append(f"The snapshot's bands move {way}. Give axis={found.axis}.")
     if (step := _step(alignment)) != found.step:
         bands = found.offsets[-1] // step + 1
         warnings.append(

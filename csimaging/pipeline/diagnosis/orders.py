@@ -56,7 +56,7 @@ class Contest:
 
     def __init__(self, coefficients: Array, shape: Shape) -> None:
         # The first coefficient holds the mean, which says nothing about the order.
-        known = 1 + np.flatnonzero(np.isfinite(coefficients[1:]))
+        self._known = known = 1 + np.flatnonzero(np.isfinite(coefficients[1:]))
         self._values = np.zeros(len(coefficients), np.float32)
         centred = coefficients[known] - np.median(coefficients[known])
         self._values[known] = centred / (np.abs(centred).mean() or 1)
@@ -91,7 +91,8 @@ class Contest:
             return sum(float(np.abs(np.diff(x, axis=axis)).sum()) for axis in (0, 1))
 
         # An offset common to all readings would make one bright pixel, in any order.
-        centred = np.where(self._values, self._values - self._values.mean(), 0)
+        centred = self._values.copy()
+        centred[self._known] -= centred[self._known].mean()
         scrambled = np.array([variation(centred * signs) for signs in self._signs])
         error = float(np.hypot(scrambled.std(ddof=1), 1e-3 * scrambled.mean()))
         return (float(scrambled.mean()) - variation(centred)) / (error or 1)

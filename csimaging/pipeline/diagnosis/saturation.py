@@ -43,17 +43,22 @@ def _pile(values: Array, light: Array | None) -> int:
     count = int(np.count_nonzero(at_top))
     if count < max(3, _HARMLESS * values.size) or top <= 0:
         return 0
-    counts = np.unique(values[~at_top], return_counts=True)[1]
-    if len(counts) < _RIVALS or (light is not None and _flat_scene_explains(light, at_top)):
+    levels, counts = np.unique(values[~at_top], return_counts=True)
+    if len(counts) < _RIVALS:
         return 0
-    rival = int(counts[-_RIVALS:].max())
+    # Where every level is well filled, the nearest ones show how the histogram falls off.
+    rival = int(counts[-3 if counts[-3:].min() >= 10 else -_RIVALS :].max())
+    if light is not None and (share := _share_lit_alike(light, at_top)):
+        # A flat area of the scene gives equal readings wherever the light is equal. If it is equal
+        # everywhere, only other flat areas can tell that from clipping.
+        if share < 0.75:
+            return 0
+        rival = int(counts[levels > top / 2].max(initial=rival))
     at_limit = top >= 255 and math.log2(top + 1).is_integer()
     return count if count > 2 * rival and (at_limit or pdtrc(count - 1, rival) < FALSE_ALARM) else 0
 
 
-def _flat_scene_explains(light: Array, at_top: Array) -> bool:
-    """Whether the equal readings are just those that a flat, bright area would make equal."""
-    tolerance = 1e-4 * float(np.abs(light).max())
-    level = float(light[at_top].mean())
-    alike = np.abs(light - level) <= tolerance
-    return bool(alike[at_top].all() and alike.mean() < 0.75)
+def _share_lit_alike(light: Array, at_top: Array) -> float:
+    """The share of readings with the same light as those `at_top`; zero if theirs differs."""
+    alike = np.abs(light - light[at_top].mean()) <= 1e-4 * np.abs(light).max()
+    return float(alike.mean()) if alike[at_top].all() else 0.0

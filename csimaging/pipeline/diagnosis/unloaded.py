@@ -62,7 +62,11 @@ def _examine_mask(findings: Findings, y: Array, options: Options) -> bool:
     for sides in (mask.shape, mask.shape[::-1]):
         margins = np.subtract(y.shape[:2], sides)
         if margins.min() == 0 and margins.any():
-            _examine_dispersion(findings, y, mask, int(margins.max()), int(margins.argmax()))
+            axis = int(margins.argmax())
+            if options.get("axis", axis) != axis:
+                way = "across the columns" if axis else "down the rows"
+                findings.warnings.append(f"The snapshot's bands move {way}. Give axis={axis}.")
+            _examine_dispersion(findings, y, mask, int(margins.max()), axis)
             return sides == mask.shape and not {"bands", "step"} & options.keys()
     return False
 
