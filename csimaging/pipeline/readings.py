@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from csimaging.core.arrays import Array, Shape, inner
 from csimaging.core.operator import Operator
@@ -72,12 +71,15 @@ def _unexplained_zeros(y: Array, light: Array, lit: Array) -> tuple[Array, Array
             judged &= ~double[:, ::-1]
         else:
             strays |= judged & double
-        return _beyond_the_tail(judged & zero, strays, roughness < 0.3, quanta), expected
+        return _beyond_the_tail(judged & zero, strays, roughness < 0.3, quanta, 1), expected
     # Where the scene has pure black, something black may also have crossed a lit area.
     black = ((darkness > 0.99) & (coverage > 0.5)).any()
-    dead = _beyond_the_tail(judged & zero, strays, roughness < (0.15 if black else 0.3), quanta)
+    calm = roughness < (0.15 if black else 0.3)
+    dead = _beyond_the_tail(judged & zero, strays, calm, quanta, 4)
     if not black:
-        dead |= judged & zero & (roughness < 0.15) & (quanta > _QUANTA)
+        # Six deviations down, a zero needs no company. Noise weighs more in dim pixels.
+        far = 6 * roughness * np.maximum(light, light.mean()) < light
+        dead |= judged & zero & far & (quanta > _QUANTA)
     return _scattered_or_in_lines(dead, zero, lit), expected
 
 
@@ -94,6 +96,8 @@ def _window(shape: Shape) -> Shape:
 
 
 def _mean(values: Array, window: Shape) -> Array:
+    from scipy.ndimage import uniform_filter
+
     edge = "nearest" if max(window) == _SIDE else "reflect"
     return np.asarray(uniform_filter(values.astype(np.float32), window, mode=edge))
 
@@ -116,11 +120,11 @@ def _quantum(values: Array) -> float:
     return float(np.abs(steps).min(initial=np.inf))
 
 
-def _beyond_the_tail(zero: Array, strays: Array, calm: Array, quanta: Array) -> Array:
+def _beyond_the_tail(zero: Array, strays: Array, calm: Array, quanta: Array, least: int) -> Array:
     """The zeros that far outnumber the nearly zero readings where as many `quanta` are expected.
 
     Noise or detail that reaches zero comes close to it more often still, and seldom where the
-    neighbours are `calm`. Among low counts, a few zeros prove nothing.
+    neighbours are `calm`. Among low counts a few zeros prove nothing, nor do fewer than `least`.
     """
     low = zero | strays
     octaves, is_zero = np.log2(quanta[low] / 3).astype(np.intp), zero[low]
@@ -128,8 +132,9 @@ def _beyond_the_tail(zero: Array, strays: Array, calm: Array, quanta: Array) -> 
     amid_calm = np.bincount(octaves, is_zero & calm[low])
     plain = (amid_calm > 0.3 * zeros) | (amid_calm.sum() > 0.7 * zeros.sum())
     by_chance = 2 * others + 8 * (3 * 2.0 ** np.arange(len(zeros)) < _QUANTA)
+    crowds = plain & (zeros > by_chance) & (zeros[zeros > by_chance].sum() >= least)
     dead = np.zeros(zero.shape, bool)
-    dead[zero] = (plain & (zeros > by_chance))[octaves[is_zero]]
+    dead[zero] = crowds[octaves[is_zero]]
     return dead
 
 

@@ -77,7 +77,8 @@ class Alignment:
         """The z-scores at every pixel from the first copy to the last."""
         axis = self.aperture.axis
         line = self.scores.take(shift[1 - axis], 1 - axis, mode="wrap")
-        return line.take(shift[axis] + np.arange(self.aperture.offsets[-1] + 1), mode="wrap")
+        places = shift[axis] + np.arange(self.aperture.offsets[-1] + 1)
+        return np.asarray(line.take(places, mode="wrap"))
 
     def shift(self) -> Shift:
         """The shift that fits best; none if that is not clearly better than none."""

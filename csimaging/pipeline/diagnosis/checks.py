@@ -39,14 +39,14 @@ def sensor_warnings(stack: Array, operator: Operator, mask: Array | None) -> lis
     light = operator.forward(np.ones(operator.input_shape, operator.dtype))
     warnings = saturation_warnings(stack, light[..., None])
     if aperture := aperture_of(operator, light):
-        preshifted = aperture.step > 0 and np.ndim(mask) == 3
+        preshifted = aperture.step > 0 and mask is not None and mask.ndim == 3
         return mask_warnings(stack, aperture, preshifted) + warnings
     return warnings
 
 
 def gap_warnings(stack: Array, operator: Operator | None = None) -> list[str]:
     """Warnings that count the readings which a reconstruction leaves out."""
-    counts = {"NaN or infinite": np.count_nonzero(~np.isfinite(stack))}
+    counts = {"NaN or infinite": int(np.count_nonzero(~np.isfinite(stack)))}
     if operator is not None:
         dead = (dead_readings(y, operator) for y in np.moveaxis(stack, -1, 0))
         counts["dead (zero amid light)"] = sum(map(np.count_nonzero, dead))

@@ -22,7 +22,7 @@ from csimaging.pipeline.request import Request
 
 def examine_unloaded(findings: Findings, finder: Finder, request: Request, obstacle: str) -> None:
     """Add to the findings. The loader's `obstacle` is a warning only if things contradict."""
-    flags = Flags(findings.file, request)
+    flags, obstacle = Flags(findings.file, request), obstacle.partition("\n")[0]
     named, options = flags.operator_options()
     try:
         variable = finder.main("measurements")
@@ -32,7 +32,7 @@ def examine_unloaded(findings: Findings, finder: Finder, request: Request, obsta
             options[coder[0]] = coder[1].read_matrix()
         y = variable.read().squeeze()
     except InputError:
-        findings.needs, findings.notes = obstacle, [*finder.contents.notes]
+        findings.needs = obstacle
         return
     findings.read_as, findings.notes = "measurements", finder.notes + flags.notes
     if "mask" in options:
