@@ -21,7 +21,7 @@ _NAMES = "convergence, m-sweep, k-sweep, steps, noise, theorems or image"
 def command(
     experiments: Annotated[
         list[str] | None,
-        typer.Argument(help=f"Any of {_NAMES}. Default: all.", metavar="[EXPERIMENT]..."),
+        typer.Argument(help=f"Any of {_NAMES}. Default: all.", metavar="EXPERIMENT"),
     ] = None,
     output: Annotated[
         Path | None,
