@@ -24,6 +24,8 @@ from csimaging.operators.gaussian import gaussian_matrix
 class Block(Operator):
     """One m×b² matrix applied to each b×b block of the scene, flattened row by row.
 
+    With `column_major`, blocks are flattened column by column, as MATLAB does.
+
     Measurements are block rows × block columns × m, with colours before the last axis. The scene
     is padded with zeros to whole blocks. Without a `matrix`, a Gaussian one is drawn for blocks
     of side `size`. The prior sees the whole image, so the result has no seams.
@@ -36,6 +38,7 @@ class Block(Operator):
         ratio: float = 0.1,
         seed: int = 0,
         size: int = 32,
+        column_major: bool = False,
     ) -> None:
         if matrix is None:
             pixels = math.prod(checked_shape((size, size)))
@@ -43,6 +46,9 @@ class Block(Operator):
             require_memory(16 * count * pixels, "The block matrix", "Use a smaller size.")
             matrix = gaussian_matrix(count, pixels, seed)
         elif scipy.sparse.issparse(matrix):
+            require_memory(
+                16 * math.prod(matrix.shape), "The block matrix", "Use the operator matrix."
+            )
             matrix = scipy.sparse.csr_array(matrix).toarray()
         self._matrix = finite_array(matrix, "matrix")
         self._side = math.isqrt(self._matrix.shape[-1]) if self._matrix.ndim == 2 else 0
@@ -51,6 +57,9 @@ class Block(Operator):
                 "A block matrix has a row for each reading and a column for each pixel of a "
                 f"square block, but this one is {self._matrix.shape}. Is it transposed?"
             )
+        if column_major:
+            blocks = self._matrix.reshape(-1, self._side, self._side).transpose(0, 2, 1)
+            self._matrix = blocks.reshape(self._matrix.shape)
         self._grams: dict[tuple[int, int], DenseGram] = {}
         self._cover(checked_shape(shape, [2, 3]))
 

@@ -106,8 +106,11 @@ class CodedAperture(Operator):
 def _nearest_cell(height: int, width: int, ratio: float) -> Shape:
     """The cell that comes closest to `ratio` among those at most twice as long as broad."""
     wanted = measurement_count(height * width, ratio)
-    longest = min(math.ceil(2 / math.sqrt(ratio)), max(height, width))
-    cells = [(a, b) for a in range(1, longest + 1) for b in range(-(-a // 2), 2 * a + 1)]
+    side = min(math.sqrt(height * width / wanted), max(height, width))
+    near = np.unique(
+        np.geomspace(max(side / 1.5, 1), 1.5 * side + 1, 64).round().astype(int)
+    ).tolist()
+    cells = [(a, b) for a in near for b in near if max(a, b) <= 2 * min(a, b)]
 
     def miss(cell: tuple[int, int]) -> tuple[int, int]:
         return abs(-(-height // cell[0]) * -(-width // cell[1]) - wanted), abs(cell[0] - cell[1])

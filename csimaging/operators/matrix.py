@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
@@ -18,10 +18,12 @@ _LARGEST_SPARSE_GRAM = 3000
 class Matrix(Operator):
     """A dense or sparse M×N matrix, of any rank, applied to the scene flattened row by row.
 
-    A float64 matrix computes in float64, any other in float32.
+    With `column_major` it is flattened column by column, as MATLAB does. A float64 matrix
+    computes in float64, any other in float32.
     """
 
-    def __init__(self, matrix: Any, shape: Shape | None = None) -> None:
+    def __init__(self, matrix: Any, shape: Shape | None = None, column_major: bool = False) -> None:
+        self._order: Literal["C", "F"] = "F" if column_major else "C"
         self._sparse = scipy.sparse.issparse(matrix)
         matrix = scipy.sparse.csr_array(matrix) if self._sparse else np.asarray(matrix)
         if matrix.ndim != 2 or 0 in matrix.shape:
@@ -40,11 +42,15 @@ class Matrix(Operator):
             )
 
     def forward(self, x: Array) -> Array:
-        return np.asarray(self._matrix @ shaped(x, self.input_shape, "scene", self.dtype).ravel())
+        return np.asarray(
+            self._matrix @ shaped(x, self.input_shape, "scene", self.dtype).ravel(self._order)
+        )
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements", self.dtype)
-        return np.asarray(self._matrix.T @ y).reshape(self.input_shape)
+        return np.ascontiguousarray(
+            (self._matrix.T @ y).reshape(self.input_shape, order=self._order)
+        )
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         r = shaped(r, self.output_shape, "residual", self.dtype)

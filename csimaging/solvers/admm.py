@@ -10,9 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from csimaging.core.arrays import Array, length
 from csimaging.core.errors import InputError
 from csimaging.core.operator import row_energy
 from csimaging.core.solver import Problem, Solver, Step
+
+_REBALANCE = range(5, 200, 5)
+"""The iterations after which ρ may move. It has to settle, for convergence to be sure."""
 
 
 class Admm(Solver):
@@ -30,22 +34,32 @@ class Admm(Solver):
         self.scheduled = weight is None
 
     def steps(self, problem: Problem) -> Iterator[Step]:
-        A = problem.operator
-        penalty = 0.0 if self.weight is None else _penalty(problem, self.weight)
+        if self.weight is not None:
+            yield from _convex(problem, self.weight)
+            return
         theta, u = problem.start, np.zeros_like(problem.start)
         for sigma, rho in problem.levels:
-            v = theta - u
-            x = v + A.adjoint(A.solve_gram(problem.residual(v), penalty or rho))
-            if self.weight is None:
-                theta = problem.denoise(x + u, sigma)
-            else:
-                theta = problem.shrink(x + u, self.weight / penalty)
+            x = _fit(problem, theta - u, rho)
+            theta = problem.denoise(x + u, sigma)
             u = u + x - theta
             yield Step(x, theta)
 
 
-def _penalty(problem: Problem, weight: float) -> float:
-    """A ρ for quick convergence. It falls with λ, measured against the λ that gives x = 0."""
+def _convex(problem: Problem, weight: float) -> Iterator[Step]:
+    """Any ρ converges. For speed, it moves until x − θ and the change in θ are in balance."""
+    rho = 0.1 * row_energy(problem.operator) or 1.0
+    theta, u = problem.start, np.zeros_like(problem.start)
+    for count, _ in enumerate(problem.levels, 1):
+        x, before = _fit(problem, theta - u, rho), theta
+        theta = problem.shrink(x + u, weight / rho)
+        u = u + x - theta
+        yield Step(x, theta)
+        if count in _REBALANCE:
+            apart, moved = length(x - theta) * length(u), length(theta - before) * length(x)
+            factor = 4 if apart > 10 * moved else 1 / 4 if moved > 10 * apart > 0 else 1
+            rho, u = rho * factor, u / factor
+
+
+def _fit(problem: Problem, v: Array, rho: float) -> Array:
     A = problem.operator
-    largest = float(np.abs(A.adjoint(problem.measurements)).max()) or 1.0
-    return row_energy(A) * min(max(math.sqrt(weight / largest), 0.01), 1.0)
+    return v + A.adjoint(A.solve_gram(problem.residual(v), rho))

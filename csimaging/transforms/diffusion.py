@@ -10,12 +10,12 @@ from csimaging.core.simd import aligned_zeros, whole_vectors
 from csimaging.core.threads import in_strips
 from csimaging.transforms._diffusion_kernel import diffuse
 
-_STEPS = 3
 
 
 class _Flow(NamedTuple):
     """A step is stable while 8·rate + 4·depth_rate is below two."""
 
+    steps: int
     rate: float
     depth_rate: float
     depth_edge: float
@@ -24,14 +24,14 @@ class _Flow(NamedTuple):
 
 
 _FLOWS = {
-    "video": _Flow(0.16, 0.17, 0.25, Schedule(iterations=20, first=3, floor=1.3, damping=10)),
-    "spectral": _Flow(0.13, 0.23, 10, Schedule(iterations=24, first=2, floor=0.5, damping=10)),
+    "video": _Flow(3, 0.16, 0.17, 0.25, Schedule(iterations=20, first=3, floor=1.3, damping=10)),
+    "spectral": _Flow(3, 0.13, 0.23, 10, Schedule(iterations=24, first=2, floor=0.5, damping=10)),
 }
-_STILL = _Flow(0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
+_STILL = _Flow(3, 0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
 
 
 class Diffusion(Denoiser):
-    """Three steps of diffusion that slows at edges, which are jumps larger than sigma.
+    """A few steps of diffusion that slows at edges, which are jumps larger than sigma.
 
     In the image plane the flow is that of smoothed total variation. Between frames it stops at
     large jumps (Perona and Malik), so still parts are averaged and moving ones are not smeared.
@@ -52,7 +52,7 @@ class Diffusion(Denoiser):
         rates[0, :length] = rates[1, : length - depth] = flow.rate
         rates[2, :length].reshape(width, depth)[:, :-1] = flow.depth_rate
         out = np.empty((height, length), np.float32)
-        settings = depth, _STEPS, rates, float(sigma), float(sigma * flow.depth_edge)
+        settings = depth, flow.steps, rates, float(sigma), float(sigma * flow.depth_edge)
         least = max(8, 2**15 // length)
         in_strips(diffuse, height, x.reshape(out.shape), *settings, out, least=least)
         return out.reshape(x.shape)

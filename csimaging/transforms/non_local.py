@@ -1,0 +1,112 @@
+"""Self-similarity: a group of similar patches has low rank."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from csimaging.core.arrays import Array, Scene, real_array, scene_of
+from csimaging.core.errors import InputError
+from csimaging.core.prior import Denoiser, Schedule
+from csimaging.transforms._patch_groups import Grouping, Groups, padded
+
+_THRESHOLD = 1.1
+"""Singular values are halved at this multiple of the largest that noise alone would give."""
+_CALLS_PER_MATCH = 2
+
+
+class _Recipe(NamedTuple):
+    schedule: Schedule
+    groupings: list[Grouping]
+    """These take turns. An artefact that looks like structure to one is noise to another."""
+    rounds: int = 2
+    """How sharp the threshold is."""
+    components: int = 0
+    """If not zero, patches span this many principal components of the colours or bands."""
+
+
+_GREY = _Recipe(
+    Schedule(iterations=60, first=0.45, last=0.55, refines=True),
+    [Grouping(5, 5, 32, (1, 24, 48)), Grouping(8, 7, 48, (1, 32, 32)), Grouping(4, 3, 16, (1, 32, 48))],
+)
+_RECIPES = {
+    "colour": _GREY._replace(groupings=[g._replace(depth=3) for g in _GREY.groupings], components=3),
+    "video": _Recipe(
+        Schedule(iterations=90, first=0.6, last=0.3, floor=0.035, refines=True),
+        [
+            Grouping(12, 12, 48, (3, 24, 32)),
+            Grouping(6, 6, 48, (8, 24, 32), depth=3),
+            Grouping(8, 8, 32, (8, 32, 32), depth=2, strength=1.25),
+        ],
+        rounds=3,
+    ),
+    "spectral": _Recipe(
+        Schedule(iterations=60, first=0.6, last=0.3, floor=0.035, refines=True),
+        [Grouping(5, 5, 32, (1, 32, 32), depth=8), Grouping(8, 7, 48, (1, 32, 32), depth=8)],
+        components=5,
+    ),
+}
+
+
+class NonLocal(Denoiser):
+    """The best quality: groups similar patches and shrinks each group's singular values.
+
+    Video is matched across frames, and a cube's bands are reduced to their principal components.
+    It starts from the result of the fast default. Time is in proportion to `effort`.
+    """
+
+    def __init__(self, effort: float = 1.0) -> None:
+        if not 0 < effort <= 1000:
+            raise InputError(f"The effort must lie in (0, 1000], not {effort}. Try 0.3 or 3.")
+        self._effort = effort
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        recipe = _RECIPES.get(scene_of(np.shape(x)), _GREY)
+        turns = [_Run(recipe._replace(groupings=[one])) for one in recipe.groupings]
+        return np.asarray(np.mean([turn.denoise(x, sigma) for turn in turns], axis=0))
+
+    def schedule(self, scene: Scene) -> Schedule:
+        schedule = _RECIPES.get(scene, _GREY).schedule
+        return replace(schedule, iterations=max(2, round(schedule.iterations * self._effort)))
+
+    def begin(self, scene: Scene) -> Denoiser:
+        return _Run(_RECIPES.get(scene, _GREY))
+
+
+class _Run(Denoiser):
+    """One reconstruction. Patches are matched on the last result, which is cleaner than `x`."""
+
+    def __init__(self, recipe: _Recipe) -> None:
+        self._recipe = recipe
+        self._calls = 0
+        self._last: Array | None = None
+
+    def denoise(self, x: Array, sigma: float) -> Array:
+        x, recipe = real_array(x, "image"), self._recipe
+        if sigma <= 1e-30 or not np.isfinite(x).all():
+            return x.copy()
+        cube = x.reshape((1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3])
+        basis = _principal_components(cube, recipe.components) if recipe.components else None
+        planes = cube.transpose(2, 0, 1) if basis is None else np.tensordot(basis, cube, (0, 2))
+        planes = padded(planes / np.float32(sigma))
+
+        turn, rest = divmod(self._calls, _CALLS_PER_MATCH)
+        grouping = recipe.groupings[turn % len(recipe.groupings)]
+        if not rest:
+            guide = planes if self._last is None else self._last
+            self._groups = Groups(guide, grouping, CMP if recipe.components else grouping.depth, turn)
+        threshold = _THRESHOLD * grouping.strength * self._groups.noise_edge
+        planes -= self._groups.noise_in(planes, threshold, recipe.rounds)
+        self._last, self._calls = planes, self._calls + 1
+
+        planes = planes[:, : cube.shape[0], : cube.shape[1]] * np.float32(sigma)
+        cube = planes.transpose(1, 2, 0) if basis is None else np.tensordot(planes, basis, (0, 1))
+        return np.ascontiguousarray(cube).reshape(x.shape)
+
+CMP = 1
+
+def _principal_components(cube: Array, count: int) -> Array:
+    """The `count` spectra that carry most of the cube's energy, as columns, strongest first."""
+    step = max(1, cube[..., 0].size // 2**14) | 1
+    spectra = cube.reshape(-1, cube.shape[2])[::step].astype(np.float64)
+    return np.asarray(np.linalg.eigh(spectra.T @ spectra)[1][:, ::-1][:, :count], np.float32)
