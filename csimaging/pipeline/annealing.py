@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csimaging.core.arrays import Array, inner, length
-from csimaging.core.operator import flat_fit, row_energy
-from csimaging.core.prior import Schedule
+from csimaging.core.operator import Operator, flat_fit, row_energy, scene_kind
+from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.pipeline.driver import Driver
 from csimaging.pipeline.holdout import Holdout
@@ -26,6 +26,8 @@ _LEAST_RHO = 2.0**-8
 """A close fit, in units of AAᵀ's diagonal. It is not zero, as AAᵀ may be nearly singular."""
 _TRIED_NOISE = 0.6
 """The loose fit suits noise that makes up this much of the error on held-out measurements."""
+_NOISE_BY_LEAD = (-0.075, 0, 0.45), (0.3, _TRIED_NOISE, 0.95)
+"""How much of that error is noise, by the loose fit's lead. Calibrated on simulated noise."""
 LOG = []
 
 
@@ -64,10 +66,14 @@ def anneal(driver: Driver, problem: Problem, schedule: Schedule, warm: bool) -> 
     """Run the pilot and the finish. A `warm` start is the user's, and is kept for the pilot."""
     A, y = problem.operator, problem.measurements
     detail = problem.residual(flat_fit(A, y))
-    spread = length(A.adjoint(detail))
-    contrast = inner(detail, detail) / spread / math.sqrt(y.size) if spread else 0.0
-    findings = Findings(math.sqrt(row_energy(A)), contrast, error=0.1 * contrast)
+    contrast = _spread(A, detail)
+    findings = Findings(math.sqrt(row_energy(A)) or A.norm(), contrast, error=0.1 * contrast)
     sigma = schedule.first * contrast
+    if warm:
+        # A short run has no time to cool again, so it starts only as hot as its start calls for.
+        unexplained = schedule.first * _spread(A, problem.residual(problem.start))
+        afforded = sigma * driver.planned / schedule.iterations
+        sigma = min(sigma, max(unexplained, afforded, findings.last_sigma(schedule)))
     if y.size >= 32 and driver.planned >= 8 and contrast:
         # Readings far larger than the rest carry the coarse scene, and cannot be spared.
         vital = np.abs(detail) > 9 * np.median(np.abs(detail)) / 1.48
@@ -76,18 +82,51 @@ def anneal(driver: Driver, problem: Problem, schedule: Schedule, warm: bool) -> 
         if not warm:
             pilot = replace(pilot, start=pilot.clip(pilot.operator.first_guess(pilot.measurements)))
         if holdout.held.size:
-            findings, sigma, estimate = _pilot(driver, pilot, holdout, schedule, findings)
+            findings, sigma, estimate = _pilot(driver, pilot, holdout, schedule, findings, sigma)
             problem = replace(problem, start=estimate)
-    finish(driver, problem, schedule, findings, sigma)
+    _finish(driver, problem, schedule, findings, sigma)
     return findings
 
 
-def finish(
+def refine(
+    driver: Driver, problem: Problem, schedule: Schedule, fast: Denoiser, warm: bool
+) -> Findings:
+    """Let the `fast` prior run the pilot and make a start, unseen. Then finish with the other."""
+    A, scene = problem.operator, scene_kind(problem.operator)
+    quick = fast.schedule(scene)
+    scout = Driver(driver.solver, quick.iterations)
+    scout.estimate = problem.clip(A.first_guess(problem.measurements)) if warm else problem.start
+    try:
+        findings = anneal(
+            scout,
+            replace(problem, prior=fast.begin(scene), start=scout.estimate),
+            quick,
+            warm=False,
+        )
+    finally:
+        driver.estimate = problem.start if warm else scout.estimate
+    start = driver.estimate
+    findings = replace(
+        findings, contrast=length(start - start.mean()) / math.sqrt(start.size) or findings.contrast
+    )
+    _finish(
+        driver,
+        replace(problem, start=start),
+        schedule,
+        findings,
+        schedule.first * findings.contrast,
+    )
+    return findings
+
+
+def _finish(
     driver: Driver, problem: Problem, schedule: Schedule, findings: Findings, first: float
 ) -> None:
     """Spend the remaining iterations on all the measurements, with sigma falling from `first`."""
     exact = not findings.noise and driver.remaining > 1
-    fall = min(findings.last_sigma(schedule) / first, 1) if first else 1
+    least = findings.noise * math.sqrt(_ratio(problem))
+    first = max(first, least)
+    fall = min(max(findings.last_sigma(schedule), least) / first, 1) if first else 1
     sigmas = first * np.geomspace(1, fall, driver.remaining - exact)
     levels = [findings.level(problem, schedule, sigma) for sigma in sigmas.tolist()]
     estimate = driver.complete(replace(problem, levels=levels))
@@ -98,11 +137,15 @@ def finish(
 
 
 def _pilot(
-    driver: Driver, problem: Problem, holdout: Holdout, schedule: Schedule, findings: Findings
+    driver: Driver,
+    problem: Problem,
+    holdout: Holdout,
+    schedule: Schedule,
+    findings: Findings,
+    sigma: float,
 ) -> tuple[Findings, float, Array]:
     """What the held-out measurements tell, the sigma reached, and the better estimate."""
     closely, loosely = (round(share * driver.planned) for share in (_CLOSE_SHARE, _LOOSE_SHARE))
-    sigma = schedule.first * findings.contrast
 
     def falling() -> Iterator[Level]:
         for _ in range(closely):
@@ -121,14 +164,14 @@ def _pilot(
     loose = driver.complete(replace(problem, start=fork, levels=[level] * loosely))
     loose_errors = holdout.errors(loose)
 
-    # One half is a draw. The fewer the measurements, the less an exact fit can lose.
-    lead = _best_blend(close_errors, loose_errors) - max(0.65 - _ratio(problem) / 2, 0.5)
+    # A blend of one half is a draw. With few measurements, an exact fit has less noise to take in.
+    lead = _best_blend(close_errors, loose_errors) - max(0.65 - _ratio(problem) / 2, 0.55)
     LOG.append(_best_blend(close_errors, loose_errors))
-    if lead <= 0:
+    share = float(np.interp(lead, *_NOISE_BY_LEAD, left=0))
+    if not share:
         return findings, sigma, close
     error = min(findings.error, _typical(loose_errors) / findings.gain)
-    noise = error * min(_TRIED_NOISE + 0.8 * lead, 0.95)
-    return replace(findings, error=error, noise=noise, certain=lead > 0.15), sigma, loose
+    return replace(findings, error=error, noise=share * error, certain=lead > 0.15), sigma, loose
 
 
 def _best_blend(first: Array, second: Array) -> float:
@@ -140,9 +183,16 @@ def _best_blend(first: Array, second: Array) -> float:
     return inner(weighted, first) / change if change else 0.0
 
 
+def _spread(operator: Operator, residual: Array) -> float:
+    """Roughly the standard deviation of the part of the scene that leaves this residual."""
+    back = length(operator.adjoint(residual))
+    return inner(residual, residual) / back / math.sqrt(residual.size) if back else 0.0
+
+
 def _typical(errors: Array) -> float:
-    """The standard deviation, were the errors Gaussian. A few large ones do not move it."""
-    return 1.48 * float(np.median(np.abs(errors)))
+    """The standard deviation, were the errors Gaussian. The largest fifth does not move it."""
+    rank = int(0.8 * errors.size)
+    return float(np.partition(np.abs(errors), rank)[rank]) / 1.28
 
 
 def _ratio(problem: Problem) -> float:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -18,21 +19,24 @@ _RUNAWAY = 1e4
 """A residual this many times the measurements never comes back."""
 
 
-class Stopped(Exception):
+class _StopRequested(BaseException):
     """The callback asked to stop."""
 
 
 class Driver:
     """Runs a solver through the stages of one reconstruction, and remembers where it got to."""
 
-    def __init__(
-        self, solver: Solver, start: Array, planned: int, callback: Callback | None
-    ) -> None:
+    estimate: Array
+
+    def __init__(self, solver: Solver, planned: int, callback: Callback | None = None) -> None:
         self.solver, self.planned, self._callback = solver, planned, callback
-        self.estimate = start
         self.history: list[Record] = []
         self.stop_reason: StopReason = "iterations"
         self._began = time.perf_counter()
+
+    @property
+    def finished(self) -> bool:
+        return self.stop_reason in ("iterations", "converged")
 
     @property
     def seconds(self) -> float:
@@ -41,6 +45,19 @@ class Driver:
     @property
     def remaining(self) -> int:
         return self.planned - len(self.history)
+
+    @contextmanager
+    def supervising(self, start: Array) -> Iterator[None]:
+        """Around all the stages: turns a stop or Ctrl-C into a reason, and vets the estimate."""
+        self.estimate = start
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                yield
+        except _StopRequested:
+            self.stop_reason = "callback"
+        except KeyboardInterrupt:
+            self.stop_reason = "interrupted"
+        self._verify()
 
     def run(self, problem: Problem) -> Iterator[Step]:
         """The solver's steps on `problem`, each checked, recorded and shown to the callback."""
@@ -70,7 +87,7 @@ class Driver:
             pass
         return self.estimate
 
-    def verify(self) -> None:
+    def _verify(self) -> None:
         """Refuse an estimate that is not finite, or that drifted to a worse fit than none."""
         residuals = [record.residual for record in self.history]
         drifted = len(residuals) > 1 and residuals[-1] > max(1.05, residuals[0])
@@ -86,7 +103,7 @@ class Driver:
         finally:
             self._began += time.perf_counter() - paused
         if answer is True or answer is np.True_:
-            raise Stopped
+            raise _StopRequested
 
     def _divergence(self, iteration: int) -> DivergenceError:
         return DivergenceError(

@@ -1,6 +1,5 @@
 """From measurements to a scene."""
 
-import math
 import warnings
 from dataclasses import replace
 from itertools import repeat
@@ -11,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, Shape, finite_array, length, real_array, shaped
 from csimaging.core.errors import DataWarning, InputError
-from csimaging.core.operator import Operator, scene_kind
-from csimaging.core.prior import Denoiser
+from csimaging.core.operator import Operator, row_energy, scene_kind
 from csimaging.core.solver import Level, Problem, Solver
 from csimaging.pipeline.adapters import (
     PriorLike,
@@ -21,15 +19,14 @@ from csimaging.pipeline.adapters import (
     as_solver,
     default_transform,
 )
-from csimaging.pipeline.annealing import anneal, finish
-from csimaging.pipeline.driver import Callback, Driver, Stopped
+from csimaging.pipeline.annealing import anneal, refine
+from csimaging.pipeline.arguments import Bounds, check_settings, checked_bounds
+from csimaging.pipeline.driver import Callback, Driver
 from csimaging.pipeline.holdout import Holdout
 from csimaging.pipeline.noise import refit_noise
 from csimaging.pipeline.readings import dead_readings
 from csimaging.pipeline.result import Result
-from csimaging.pipeline.subset import Subset
-
-Bounds = tuple[float | None, float | None]
+from csimaging.pipeline.subset import Subset, has_fast_solve
 
 _UNSCHEDULED_ITERATIONS = 500
 
@@ -68,62 +65,50 @@ def reconstruct(
         InputError: An argument cannot be used.
         DivergenceError: The iteration ran away.
     """
+    check_settings(iterations, holdout, callback)
     given = np.asarray(measurements)
-    real_array(given[..., :0] if given.ndim else given, "measurements")
+    real_array(np.zeros(0, given.dtype), "measurements")
     camera = as_operator(operator, given, shape)
-    default = default_transform(camera)
-    prior, algorithm = as_prior(default if transform is None else transform), as_solver(solver)
-    if iterations is not None and not (isinstance(iterations, int | np.integer) and iterations > 0):
-        raise InputError(f"The iterations must be a whole number, 1 or more, not {iterations!r}.")
-
-    scene = scene_kind(camera)
+    scene, fast = scene_kind(camera), default_transform(camera)
+    prior, algorithm = as_prior(fast if transform is None else transform), as_solver(solver)
     schedule = prior.schedule(scene)
-    planned = iterations or (
-        schedule.iterations if algorithm.scheduled else _UNSCHEDULED_ITERATIONS
-    )
-    zero = np.zeros(camera.input_shape, camera.dtype)
-    driver = Driver(algorithm, zero, planned, callback)
+    planned = schedule.iterations if algorithm.scheduled else _UNSCHEDULED_ITERATIONS
+    driver = Driver(algorithm, iterations or planned, callback)
 
-    raw = shaped(given, tuple(camera.output_shape), "measurements", camera.dtype)
-    A, y, notes = _usable(camera, raw)
+    A, y, notes = _usable(camera, given)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
-    check = None if holdout is None else _holdout(A, y, holdout)
-    if check:
+    if check := _holdout(A, y, holdout):
         A, y = check.operator, check.measurements
+    elif algorithm.scheduled and not has_fast_solve(A):
+        # A subset settles for the rough solves that the tuned default needs.
+        A, y = Subset(A, np.zeros(0, np.intp)), y.ravel()
     problem = Problem(
         measurements=y,
         operator=A,
         prior=prior.begin(scene),
-        start=zero,
+        start=np.zeros(A.input_shape, A.dtype),
         levels=(),
-        bounds=_checked_bounds(bounds),
+        bounds=checked_bounds(bounds),
     )
     if start is not None:
-        start = shaped(finite_array(start, "start", A.dtype), zero.shape, "start", A.dtype)
+        start = shaped(finite_array(start, "start", A.dtype), problem.start.shape, "start", A.dtype)
         problem = replace(problem, start=problem.clip(start.copy()))
     elif algorithm.scheduled:
         problem = replace(problem, start=problem.clip(A.first_guess(y)))
-    driver.estimate = problem.start
 
     noise_std = None
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not algorithm.scheduled:
-                _iterate(driver, problem, until_converged=iterations is None)
-            elif schedule.refines:
-                noise_std = _refine(driver, problem, prior, as_prior(default), start is not None)
-            else:
-                noise_std = anneal(driver, problem, schedule, start is not None).noise_std
-        driver.verify()
-        if scene == "signal" or not algorithm.scheduled:
-            noise_std = refit_noise(problem, driver.estimate) or noise_std
-    except Stopped:
-        driver.stop_reason = "callback"
-        driver.verify()
-    except KeyboardInterrupt:
-        driver.stop_reason = "interrupted"
-        driver.verify()
+    with driver.supervising(problem.start):
+        if not algorithm.scheduled:
+            _iterate(driver, problem, until_converged=iterations is None)
+        elif schedule.refines:
+            noise_std = refine(
+                driver, problem, schedule, as_prior(fast), start is not None
+            ).noise_std
+        else:
+            noise_std = anneal(driver, problem, schedule, start is not None).noise_std
+    if driver.finished and (scene == "signal" or not algorithm.scheduled):
+        noise_std = refit_noise(problem, driver.estimate) or noise_std
     return Result(
         image=driver.estimate,
         history=tuple(driver.history),
@@ -146,25 +131,9 @@ def _iterate(driver: Driver, problem: Problem, until_converged: bool) -> None:
         driver.stop_reason = "converged"
 
 
-def _refine(
-    driver: Driver, problem: Problem, prior: Denoiser, fast: Denoiser, warm: bool
-) -> float | None:
-    """Run the fast prior unseen, then the costly one from its result."""
-    scene = scene_kind(problem.operator)
-    schedule, quick = prior.schedule(scene), fast.schedule(scene)
-    scout = Driver(driver.solver, problem.start, quick.iterations, None)
-    try:
-        findings = anneal(scout, replace(problem, prior=fast.begin(scene)), quick, warm)
-    finally:
-        driver.estimate = scout.estimate
-    start = problem.start if warm else scout.estimate
-    first = schedule.first * float(start.std())
-    finish(driver, replace(problem, start=start), schedule, findings, first)
-    return findings.noise_std
-
-
-def _usable(camera: Operator, raw: Array) -> tuple[Operator, Array, list[str]]:
+def _usable(camera: Operator, given: Array) -> tuple[Operator, Array, list[str]]:
     """The operator and readings to solve with, and a warning about any that are left out."""
+    raw = shaped(given, tuple(camera.output_shape), "measurements", camera.dtype)
     missing, notes = ~np.isfinite(raw), []
     dead = dead_readings(np.where(missing, np.nan, raw), camera)
     for flags, fault in ((missing, "NaN or infinite"), (dead, "dead (zero amid light)")):
@@ -176,24 +145,14 @@ def _usable(camera: Operator, raw: Array) -> tuple[Operator, Array, list[str]]:
             raise InputError("No reading is usable: all are NaN or infinite. Check the file.")
         A = Subset(A, omitted)
         y = A.select(y)
+    if not row_energy(A) and not A.norm():
+        raise InputError("The operator is zero: it measures nothing. Check its matrix or mask.")
     return A, y, notes
 
 
-def _holdout(operator: Operator, y: Array, share: float) -> Holdout:
-    if not 0 < share < 1 or y.size < 2:
-        raise InputError(
-            f"The holdout is a share of several measurements, such as 0.05, not {share}."
-        )
+def _holdout(operator: Operator, y: Array, share: float | None) -> Holdout | None:
+    if share is None:
+        return None
+    if y.size < 2:
+        raise InputError("A single measurement leaves nothing to hold out. Leave holdout out.")
     return Holdout(operator, y, min(max(1, round(share * y.size)), y.size - 1), "holdout")
-
-
-def _checked_bounds(bounds: Bounds | None) -> Bounds:
-    if bounds is None:
-        return None, None
-    if np.shape(bounds) == (2,):
-        low, high = (None if bound is None else float(bound) for bound in bounds)
-        if (-math.inf if low is None else low) <= (math.inf if high is None else high):
-            return low, high
-    raise InputError(
-        f"The bounds are (low, high) with low ≤ high, such as (0, None), not {bounds}."
-    )

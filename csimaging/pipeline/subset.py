@@ -1,78 +1,96 @@
 """An operator with some of its measurements left out."""
 
+from functools import cached_property
+
 import numpy as np
 
 from csimaging.core.arrays import Array, length
 from csimaging.core.linalg import conjugate_gradients
 from csimaging.core.operator import Operator, flat_fit
 
+_TOLERANCE, _MOST_STEPS = 0.01, 20
+"""A rough solve will do: each iteration of a solver corrects what the last one left."""
+
 
 class Subset(Operator):
-    """The rows of `whole` that are not `omitted`, both by flat index, as a flat operator."""
+    """The rows of `whole` that are not `omitted`, by flat index, as a flat operator."""
 
     def __init__(self, whole: Operator, omitted: Array) -> None:
-        self._whole, self._omitted = whole, omitted
-        kept = np.ones(whole.output_shape, bool).ravel()
-        kept[omitted] = False
-        self._kept = np.flatnonzero(kept)
+        chosen = np.ones(whole.output_shape, bool).ravel()
+        chosen[omitted] = False
+        self._chosen = np.flatnonzero(chosen)
+        # A subset of a subset speaks to the camera directly, so that solves do not nest.
+        self._camera: Operator = whole
+        self._kept: Array = self._chosen
+        self._omitted = self._missing = omitted
+        if isinstance(whole, Subset):
+            self._camera, self._kept = whole._camera, whole._kept[self._chosen]
+            self._omitted = whole._kept[omitted]
+            self._missing = np.concatenate([whole._missing, self._omitted])
         self.input_shape, self.output_shape = whole.input_shape, self._kept.shape
         self.dtype, self.scene = whole.dtype, whole.scene
         self._latest: tuple[Array, Array] | None = None
-        self._norm: float | None = None
 
     def select(self, y: Array) -> Array:
-        """The kept ones among all measurements."""
-        return np.take(y, self._kept)
+        """The kept ones among the measurements of `whole`."""
+        return np.take(y, self._chosen)
 
     def forward(self, x: Array) -> Array:
-        self._latest = x, self._whole.forward(x)
-        return self.select(self._latest[1])
+        self._latest = x, self._camera.forward(x)
+        return np.take(self._latest[1], self._kept)
 
     def predict(self, x: Array) -> Array:
         """The omitted measurements of `x`. They cost nothing just after `forward(x)`."""
         latest = self._latest
-        return np.take(
-            latest[1] if latest and latest[0] is x else self._whole.forward(x), self._omitted
-        )
+        every = latest[1] if latest and latest[0] is x else self._camera.forward(x)
+        return np.take(every, self._omitted)
 
     def adjoint(self, y: Array) -> Array:
-        return self._whole.adjoint(self._placed(y, self._kept))
+        return self._camera.adjoint(self._placed(y, self._kept))
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
-        """Use the whole operator's fast solve, with omitted residuals that make z zero there."""
-        if not self._has_fast_solve():
-            return super().solve_gram(r, rho)
+        """Use the camera's fast solve, with missing residuals chosen to make z zero there."""
+        if not has_fast_solve(self._camera):
+            if not rho:
+                return super().solve_gram(r)
+            return conjugate_gradients(
+                lambda z: self.forward(self.adjoint(z)) + rho * z, r, _TOLERANCE, _MOST_STEPS
+            )
 
         def solve(values: Array, places: Array) -> Array:
-            return self._whole.solve_gram(self._placed(values, places), rho)
+            return self._camera.solve_gram(self._placed(values, places), rho)
+
+        def leak_of(values: Array) -> Array:
+            return np.take(solve(values, self._missing), self._missing)
 
         z = solve(r, self._kept)
-        leak = np.take(z, self._omitted)
+        leak = np.take(z, self._missing)
         if leak.any():
-            tolerance = min(1e-3 * length(z) / length(leak), 0.1)
-            fix = conjugate_gradients(
-                lambda v: np.take(solve(v, self._omitted), self._omitted), leak, tolerance, limit=50
-            )
-            z = z - solve(fix, self._omitted)
-        return self.select(z)
+            tolerance = min(_TOLERANCE * length(z) / length(leak), 0.1) if rho else 1e-6
+            fix = conjugate_gradients(leak_of, leak, tolerance, _MOST_STEPS if rho else 200)
+            z = z - solve(fix, self._missing)
+        return np.take(z, self._kept)
 
     def norm(self) -> float:
-        """The whole operator's norm, which bounds this one's."""
-        self._norm = self._norm or self._whole.norm()
+        """The camera's norm, which bounds this one's."""
         return self._norm
 
     def first_guess(self, y: Array) -> Array:
-        """The whole operator's guess, with the omitted readings filled in from a flat scene."""
-        filled = np.array(self._whole.forward(flat_fit(self, y)), self.dtype)
-        filled.flat[self._kept] = y
-        return self._whole.first_guess(filled)
+        """The camera's guess, with the missing readings filled in from a flat scene."""
+        filled = np.array(self._camera.forward(flat_fit(self, y)), self.dtype, order="C")
+        filled.reshape(-1)[self._kept] = y
+        return self._camera.first_guess(filled)
 
-    def _has_fast_solve(self) -> bool:
-        if isinstance(self._whole, Subset):
-            return self._whole._has_fast_solve()
-        return type(self._whole).solve_gram is not Operator.solve_gram
+    @cached_property
+    def _norm(self) -> float:
+        return self._camera.norm()
 
     def _placed(self, values: Array, places: Array) -> Array:
-        y = np.zeros(self._whole.output_shape, self.dtype)
+        y = np.zeros(self._camera.output_shape, self.dtype)
         y.reshape(-1)[places] = values
         return y
+
+
+def has_fast_solve(operator: Operator) -> bool:
+    """Whether the operator brings its own `solve_gram`."""
+    return type(operator).solve_gram is not Operator.solve_gram
