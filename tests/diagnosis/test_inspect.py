@@ -62,6 +62,12 @@ def test_a_step_that_is_not_given_is_read_from_the_snapshot(save, spectral, insp
     assert "np.flipud(mask)" in inspect(save(meas=y, mask=mask[::-1]))["warnings"][0]
 
 
+def test_an_odd_count_of_paired_readings_is_a_fault(save, inspect, rng):
+    flags = ["--shape", "32x32", "--operator", "hadamard:split=true"]
+    (warning,) = inspect(save(meas=rng.normal(size=301)), *flags)["warnings"]
+    assert "301" in warning
+
+
 def test_a_wrong_axis(save, spectral, inspect):
     y, mask = spectral()
     found = inspect(save(meas=y, mask=mask), "--operator", "cassi:bands=7,step=2,axis=0")

@@ -64,6 +64,8 @@ def _examine(findings: Findings, job: Job, chosen: bool) -> None:
         findings.notes.append(f"Checked {count} of the {len(job)} snapshots, evenly spaced.")
     indices = np.linspace(0, len(job) - 1, count).round().astype(int).tolist()
     stack = np.stack([job.read(index) for index in indices], axis=-1)
+    if not stack.any():
+        findings.notes.append("Every reading is zero, so the result would be black.")
     findings.warnings += sensor_warnings(stack, operator, job.mask) + gap_warnings(stack, operator)
     if job.simulated:
         return

@@ -82,7 +82,7 @@ def _examine_dispersion(findings: Findings, y: Array, mask: Array, reach: int, a
 
 
 def _examine_single_pixel(findings: Findings, y: Array, plugin: type, options: Options) -> bool:
-    """Look for an order. Return whether the scene has a pixel for each reading."""
+    """Look for an order. Return whether the options given can account for so many readings."""
     y = y.T if y.ndim == 2 and len(y) == 2 else y
     if y.ndim == 0 or y.shape[1:] not in ((), (2,)):
         return True
@@ -94,4 +94,4 @@ def _examine_single_pixel(findings: Findings, y: Array, plugin: type, options: O
             return True
         findings.notes.append(f"Judged the readings as all patterns of a {side}×{side} scene.")
     findings.add_acquisition(acquisition_of(y, plugin, shape or (side, side)))
-    return shape is None or len(y) <= math.prod(shape)
+    return shape is None or (len(y) <= math.prod(shape) and not options.get("split"))
