@@ -6,6 +6,7 @@ inside its functions.
 
 import atexit
 import gc
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -15,9 +16,9 @@ from typing import Annotated
 import typer
 
 from csimaging import __version__
-from csimaging.cli._errors import exit_status
+from csimaging.cli._errors import INTERRUPTED, exit_status
 
-_FIRST = ("reconstruct", "inspect", "sense", "patterns")
+_FIRST = ("reconstruct", "inspect", "sense", "patterns", "compare")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,7 +26,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _spare_the_collector()
     words = list(sys.argv[1:] if arguments is None else arguments)
-    return exit_status(lambda: _app(words)(words or ["--help"], prog_name="csimg"))
+    line = ["csimg", *words]
+    status = exit_status(lambda: _app(words)(words or ["--help"], prog_name="csimg", obj=line))
+    if status == INTERRUPTED and arguments is None:
+        # All is written. An orderly exit would wait for the threads that Ctrl-C left behind.
+        sys.stdout.flush()
+        os._exit(status)
+    return status
 
 
 def _spare_the_collector() -> None:

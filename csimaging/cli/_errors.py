@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Callable
 
 from csimaging.cli._console import tell, warn, warned
-from csimaging.core.errors import CsimagingError, InputError
+from csimaging.core.errors import InputError
+from csimaging.pipeline.failure import explain
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -29,15 +30,3 @@ def exit_status(run: Callable[[], object]) -> int:
         tell(f"Error: {explain(error)}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     return 0
-
-
-def explain(error: Exception) -> str:
-    """An error as a sentence for the user."""
-    if isinstance(error, CsimagingError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "The run ran out of memory. Use a smaller scene, or a lighter operator or transform."
-    return (
-        f"The run failed unexpectedly ({type(error).__name__}: {error}). "
-        "Set CSIMG_DEBUG=1 to see where."
-    )

@@ -40,3 +40,6 @@ Output = Annotated[
 ]
 Force = Annotated[bool, flag("Overwrite an existing output.", None, "--force")]
 Json = Annotated[bool, flag("Print one JSON object instead of text.", None, "--json")]
+Jobs = Annotated[int | None, flag("Start this many worker processes. Needs Dask.", "N")]
+Scheduler = Annotated[str | None, flag("Use the workers of this Dask scheduler.", "ADDRESS")]
+Report = Annotated[Path | None, flag("Also write a page to open in a browser.", "FILE.html")]

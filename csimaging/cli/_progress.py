@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 
 from csimaging.cli._console import printable, tell
@@ -19,6 +19,14 @@ def progress(label: str) -> Iterator[Advance]:
     """Show how far the block has got, and say so if it has to compile a kernel first."""
     with compile_notice(), (_bar if sys.stderr.isatty() else _lines)(label) as show:
         yield show
+
+
+@contextmanager
+def until_interrupted(label: str) -> Iterator[Advance]:
+    """Like `progress`, for work that says what it has done when Ctrl-C has ended the block."""
+    with suppress(KeyboardInterrupt), progress(label) as show:
+        yield lambda share: show(min(share, 0.99))
+        show(1)
 
 
 def compile_notice() -> AbstractContextManager[None]:

@@ -5,17 +5,19 @@ from typing import Annotated
 import typer
 
 from csimaging.cli import _options as flags
-from csimaging.cli._console import remark, say_json, warn
-from csimaging.cli._errors import INTERRUPTED
-from csimaging.cli._progress import compile_notice, progress
+
+_OUTPUT = "A file, whose suffix picks the format, or a folder. Default: a new one here."
 
 
 def command(
-    file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="Measurements, a capture, or a picture to simulate."),
+    context: typer.Context,
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Measurements, captures, pictures to simulate, or folders."
+        ),
     ],
-    output: flags.Output = None,
+    output: Annotated[str | None, flags.flag(_OUTPUT, "FILE|FOLDER/", "--output", "-o")] = None,
     operator: flags.Operator = None,
     transform: flags.Transform = None,
     solver: flags.Solver = "gap",
@@ -29,6 +31,15 @@ def command(
     iterations: flags.Iterations = None,
     holdout: flags.Holdout = None,
     decimal: flags.Decimal = None,
+    report: flags.Report = None,
+    format: Annotated[
+        str | None, flags.flag("Of the results in a folder, such as png. Default: npy.", "SUFFIX")
+    ] = None,
+    tile: Annotated[
+        int | None, flags.flag("Solve in tiles of about this many pixels a side.", "N")
+    ] = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
@@ -36,11 +47,13 @@ def command(
 
     A picture given with no --mask, --matrix or --shape is a scene: it is measured, recovered and
     scored. Anything else is read as measurements.
+
+    Several files or a folder make a batch. Running it again does only what is left or has changed.
     """
-    from csimaging.cli._summary import say_summary
-    from csimaging.pipeline.loading import load, load_method
+    from csimaging.cli._batch import is_batch, reconstruct_batch
+    from csimaging.cli._one import reconstruct_one
+    from csimaging.cli._setting import Setting
     from csimaging.pipeline.request import Request, parse_shape
-    from csimaging.pipeline.run import check_name, destination, diagnosed, run
 
     request = Request(
         operator=operator,
@@ -57,19 +70,8 @@ def command(
         iterations=iterations,
         holdout=holdout,
     )
-    with compile_notice():
-        method, inputs = load_method(request)
-        check_name(output, [file, *inputs], force)
-        job = load(file, request)
-        path = destination(job, output, inputs, force)
-        job = diagnosed(job)
-    remark(job.notes, job.warnings)
-    with progress("Reconstructing") as advance:
-        summary, written = run(job, method, path, advance)
-    for warning in summary.warnings:
-        warn(warning)
-    record = summary.as_dict() | {"output": written[0], "files": written}
-    (say_json if json else say_summary)(record)
-    if summary.partial:
-        warn(f"Interrupted: {written[0]} is a partial result, the best estimate so far.")
-        raise typer.Exit(INTERRUPTED)
+    setting = Setting(context.obj, jobs, scheduler, report, force, json)
+    if is_batch(files, output):
+        reconstruct_batch(files, output, request, setting, tile, format or "npy")
+    else:
+        reconstruct_one(files[0], output, request, setting, tile, format)

@@ -1,18 +1,24 @@
 """The snapshots of one file, joined into one result without holding them all in memory."""
 
+import json
+import math
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from csimaging.core.arrays import Shape
-from csimaging.io.atomic import scratch_beside
+from csimaging.io.atomic import writing
 from csimaging.io.variables import Array, Kind
 from csimaging.io.video import video_writer
-from csimaging.io.write import write_scene
+from csimaging.io.write import write_scene, write_stack
+
+_FLOAT = np.dtype("<f4")
+_LONGEST_LABEL = 2**20
 
 
 def joined(shape: Shape, kind: Kind, count: int) -> tuple[Shape, Kind]:
@@ -25,36 +31,75 @@ def joined(shape: Shape, kind: Kind, count: int) -> tuple[Shape, Kind]:
 
 
 class Assembly:
-    """Takes scenes in any order, and keeps them on disk until they are written."""
+    """Takes the scenes for the file `path` in any order, and keeps them until they are written.
 
-    def __init__(self, spool: IO[bytes], shape: Shape, kind: Kind) -> None:
-        self._spool, self._shape, self._kind = spool, shape, kind
+    Several are kept on disk: in a nameless file, or in a `spool` that outlives the process. Each
+    is a line of JSON and then its values, column-major as a video is written.
+    """
+
+    def __init__(
+        self, path: Path, shape: Shape, kind: Kind, count: int, spool: Path | None = None
+    ) -> None:
+        self._path, self._shape, self._kind = path, shape, kind
+        self._bytes = math.prod(shape) * _FLOAT.itemsize
         self._places: dict[int, int] = {}
+        self._file: IO[bytes] = BytesIO()
+        with writing(path):  # `close` ends the file's life.
+            if count > 1 and spool:
+                self._file = spool.open("a+b")
+            elif count > 1:
+                self._file = tempfile.TemporaryFile(dir=path.resolve().parent)  # noqa: SIM115
 
-    def add(self, index: int, scene: Array) -> None:
-        place = self._spool.seek(0, 2)
-        np.save(self._spool, scene)
+    def __contains__(self, index: int) -> bool:
+        return index in self._places
+
+    def recover(self) -> list[Any]:
+        """Take up the scenes that an earlier run left in the spool, and return their notes."""
+        notes, end = [], self._file.seek(0)
+        with suppress(ValueError, LookupError, TypeError):  # The run was killed as it wrote.
+            while line := self._file.readline(_LONGEST_LABEL):
+                label, place = json.loads(line), self._file.tell()
+                if zlib.crc32(self._file.read(self._bytes)) != label["crc"]:
+                    break
+                if label["note"] is not None and label["index"] not in self:
+                    self._places[label["index"]] = place
+                    notes.append(label["note"])
+                end = self._file.tell()
+        self._file.truncate(end)
+        return notes
+
+    def add(self, index: int, scene: Array, note: Any = None) -> None:
+        """Keep a scene. Only one with a `note`, a value for JSON, can be recovered."""
+        values = scene.astype(_FLOAT, copy=False).tobytes(order="F")
+        label = {"index": index, "crc": zlib.crc32(values), "note": note}
+        with writing(self._path):
+            self._file.seek(0, 2)
+            self._file.write(json.dumps(label, default=float).encode() + b"\n")
+            place = self._file.tell()
+            self._file.write(values)
+            self._file.flush()
         self._places[index] = place
+
+    def scene(self, index: int) -> Array:
+        self._file.seek(self._places[index])
+        return np.frombuffer(self._file.read(self._bytes), _FLOAT).reshape(self._shape, order="F")
 
     def write(self, path: Path, white: float | None, bits: int | None) -> list[Path]:
         """Write the scenes that have come, in order, and return the files written."""
         shape, kind = joined(self._shape, self._kind, len(self._places))
-        if kind != "video":
-            whole = np.stack(list(self._scenes()), axis=-1).reshape(shape)
-            return write_scene(path, whole, kind, data_range=white, bits=bits)
-        with video_writer(path, (shape[0], shape[1], shape[2]), data_range=white, bits=bits) as out:
-            for number, frames in enumerate(map(np.atleast_3d, self._scenes())):
-                out.write(number * frames.shape[2], frames)
-        return [path]
+        scenes = map(self.scene, sorted(self._places))
+        if kind == "video":
+            sides = shape[0], shape[1], shape[2]
+            with video_writer(path, sides, data_range=white, bits=bits) as out:
+                for number, frames in enumerate(map(np.atleast_3d, scenes)):
+                    out.write(number * frames.shape[2], frames)
+            return [path]
+        if len(self._places) > 1:
+            write_stack(path, scenes, shape)
+            return [path]
+        whole = np.ascontiguousarray(next(scenes))
+        return write_scene(path, whole, kind, data_range=white, bits=bits)
 
-    def _scenes(self) -> Iterator[Array]:
-        for _, place in sorted(self._places.items()):
-            self._spool.seek(place)
-            yield np.load(self._spool, allow_pickle=False)
-
-
-@contextmanager
-def assembly(beside: Path, shape: Shape, kind: Kind) -> Iterator[Assembly]:
-    """An assembly for scenes of `shape`, spooled to a nameless file in the output's folder."""
-    with scratch_beside(beside) as scratch, tempfile.TemporaryFile(dir=scratch.parent) as spool:
-        yield Assembly(spool, shape, kind)
+    def close(self) -> None:
+        with suppress(OSError):  # A full disk has been reported.
+            self._file.close()

@@ -11,16 +11,24 @@ from csimaging.core.errors import CsimagingError
 
 
 @contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """An unused name in the folder of `path`. Whatever has that name afterwards is removed."""
-    scratch = path.resolve().with_name(f".csimg-{os.urandom(8).hex()}.part")
+def writing(path: Path) -> Iterator[None]:
+    """Turn what the system refuses in the block into an error that names `path`."""
     try:
-        yield scratch
+        yield
     except OSError as error:
         raise CsimagingError(
             f"Cannot write {path}: {error.strerror or error}. "
             "Check the folder's free space and permissions, or write somewhere else."
         ) from error
+
+
+@contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """An unused name in the folder of `path`. Whatever has that name afterwards is removed."""
+    scratch = path.resolve().with_name(f".csimg-{os.urandom(8).hex()}.part")
+    try:
+        with writing(path):
+            yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         with suppress(OSError):

@@ -58,7 +58,7 @@ def is_capture(path: Path) -> bool:
 def write_capture(path: Path, capture: Capture) -> None:
     """Write atomically."""
     header = {"version": VERSION} | vars(capture)
-    arrays = {"measurements": header.pop("measurements")}
+    arrays: dict[str, Any] = {"measurements": header.pop("measurements")}
     header["options"] = {k: _packed(f"option.{k}", v, arrays) for k, v in capture.options.items()}
     arrays[_HEADER] = np.array(json.dumps(header, allow_nan=False))
     with atomic_write(path) as file:
@@ -70,7 +70,7 @@ def read_capture(path: Path) -> Capture:
         header = _header(path)
     contents = open_file(path)
     with limits.reading(path):
-        fields = {name: header.get(name) for name in _CHECKS}
+        fields: dict[str, Any] = {name: header.get(name) for name in _CHECKS}
         for name, sound in _CHECKS.items():
             if not sound(fields[name]):
                 raise _damaged(f"its {name} is missing or makes no sense")

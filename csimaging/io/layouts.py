@@ -52,6 +52,7 @@ def scenes_in(variable: Variable, shape: Shape, video: bool) -> Layout | None:
         return snapshots_in(variable, shape)
     frames, notes = shape[2], []
     if given[:2] == shape[:2]:
+        frame: Callable[[int], Array]
         length, frame = given[2], lambda at: _slice(variable, at).reshape(shape[:2])
     elif given[1:] == shape[:2]:
         notes.append(f"Took the first axis of {variable.name} to count its frames.")

@@ -30,6 +30,15 @@ DEFAULT_SUFFIX: dict[Kind, str] = {
 }
 _MAX_MAT_BYTES = 2**31 - 2**10
 _MAX_SIDE = {".jpg": 65500, ".jpeg": 65500, ".gif": 65535}
+KNOWN_SUFFIXES = tuple(dict.fromkeys(suffix for some in SUFFIXES.values() for suffix in some))
+
+
+def suffix_of(format: str) -> str:
+    """The suffix of a format that is written as `npy` or `.npy`."""
+    if (suffix := f".{format.lower().removeprefix('.')}") not in KNOWN_SUFFIXES:
+        names = " ".join(known[1:] for known in KNOWN_SUFFIXES)
+        raise InputError(f"There is no format {format!r}. Use one of {names}")
+    return suffix
 
 
 def check_output(
@@ -104,6 +113,11 @@ def fresh_name(stem: str, suffix: str, kind: Kind = "grey") -> Path:
     """`stem` + `suffix` in the current folder, numbered from 2 if that is taken."""
     names = (Path(f"{stem}{f'-{number}' if number > 1 else ''}{suffix}") for number in count(1))
     return next(name for name in names if not any(map(os.path.lexists, output_files(name, kind))))
+
+
+def partial_name(path: Path, kind: Kind = "grey") -> Path:
+    """A new name beside `path`, for what an interrupted run has so far."""
+    return fresh_name(str(path.with_name(f"{path.stem}-partial")), path.suffix, kind)
 
 
 def _check_overwrite(path: Path, inputs: list[Path], force: bool) -> None:

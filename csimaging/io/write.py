@@ -1,7 +1,7 @@
 """Write a scene in the format that its file's suffix names."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -42,6 +42,17 @@ def write_scene(
         with atomic_write(preview) as file:
             encoders.write_picture(file, display.false_colour(values), preview.suffix)
     return files
+
+
+def write_stack(path: Path, slices: Iterable[Array], shape: tuple[int, ...]) -> None:
+    """Write a plain array as .npy or .mat, from one slice of its last axis at a time."""
+    check_format(path, shape, "signal")
+    with atomic_write(path) as file:
+        if path.suffix.lower() == ".mat":
+            encoders.write_mat(file, slices, shape)
+        else:
+            encoders.write_npy_header(file, shape, np.dtype("<f4"), fortran=True)
+            file.writelines(values.astype("<f4").tobytes(order="F") for values in slices)
 
 
 def write_frames(

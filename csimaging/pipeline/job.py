@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from csimaging.core.arrays import Array, Scene, Shape
 from csimaging.core.operator import Operator
 from csimaging.pipeline.recipe import Recipe
@@ -22,6 +25,13 @@ class Unit:
     """The peak that scores refer to. It is known wherever there is truth."""
     clip: bool
     """Whether the scene is a simulated integer picture, which lies within its data range."""
+    dtype: DTypeLike = np.float32
+    """Of the result."""
+
+    def as_written(self, image: Array) -> Array:
+        """An estimate in the form in which it is scored and written."""
+        image = np.asarray(image, self.dtype)
+        return image.clip(0, self.data_range) if self.clip else image
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

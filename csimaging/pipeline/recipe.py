@@ -1,9 +1,13 @@
 """A plugin by its name and option values: all that it takes to build it again, anywhere."""
 
+import hashlib
 import math
+import os
+import pickle
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 from csimaging.core import registry
 from csimaging.core.arrays import Shape, require_memory
@@ -14,6 +18,9 @@ from csimaging.pipeline.adapters import operator_for
 
 _BYTES_PER_VALUE = 48
 """What the lightest reconstruction holds for each value of the scene."""
+
+_alive: WeakValueDictionary[tuple[type, str], Any] = WeakValueDictionary()
+"""Operators in use. The files of a batch often share one that is slow to draw."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,29 @@ class Recipe:
     @cached_property
     def built(self) -> Any:
         """The plugin, built on first use."""
+        if self.kind != "operator" or not self.light:
+            return self.build()
+        key = self.plugin.load(), self.digest
+        if (operator := _alive.get(key)) is None:
+            operator = _alive[key] = self.build()
+        return operator
+
+    @property
+    def light(self) -> bool:
+        """Whether no option is an array or a file."""
+        values = self.options.values()
+        return not any(hasattr(value, "ndim") or isinstance(value, os.PathLike) for value in values)
+
+    @cached_property
+    def digest(self) -> str:
+        """Recipes that share it build the same plugin."""
+        digest = hashlib.sha256()
+        parts = self.kind, self.name, sorted(self.options.items()), self.readings
+        digest.update(pickle.dumps(parts, 5, buffer_callback=lambda b: digest.update(b.raw())))
+        return digest.hexdigest()
+
+    def build(self) -> Any:
+        """A new instance of the plugin, which has cached nothing yet."""
         if self.readings is not None:
             return operator_for(self.name, self.readings, self.options)
         return registry.build(self.kind, self.name, self.options)
@@ -64,7 +94,26 @@ class Recipe:
         return f"{self.name}:{','.join(settings)}" if settings else self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe, (self.kind, self.name, self.options, self.readings)
+        return type(self), (self.kind, self.name, self.options, self.readings)
+
+
+class Prebuilt(Recipe):
+    """An object that the caller made, in the place of a recipe. It pickles with that object."""
+
+    @classmethod
+    def of(cls, kind: registry.Kind, instance: object) -> "Prebuilt":
+        return cls(kind, os.urandom(16).hex(), {"instance": instance})
+
+    @property
+    def light(self) -> bool:
+        return False
+
+    @cached_property
+    def digest(self) -> str:
+        return self.name
+
+    def build(self) -> Any:
+        return self.options["instance"]
 
 
 def check_scene(shape: Shape) -> None:

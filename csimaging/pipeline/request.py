@@ -1,11 +1,17 @@
 """What a user asks for, as plain values that can be compared, stored and sent to a worker."""
 
+import os
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from csimaging.core.arrays import Shape, checked_shape, measurement_count
 from csimaging.core.errors import InputError
+from csimaging.core.options import suggestion
 from csimaging.pipeline.recipe import check_scene
+
+_TEXTS = ("operator", "transform", "solver", "mask", "matrix", "truth")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,25 @@ class Request:
     solver: str = "gap"
     iterations: int | None = None
     holdout: float | None = None
+
+    @classmethod
+    def of(cls, flags: Mapping[str, Any]) -> "Request":
+        """The request for a caller's keyword arguments, among which files may be paths."""
+        names, plain = [field.name for field in fields(cls)], dict[str, Any]()
+        for name, value in flags.items():
+            if name not in names:
+                raise InputError(f"There is no flag {name!r}. {suggestion(name, names)}")
+            plain[name] = os.fspath(value) if isinstance(value, os.PathLike) else value
+            if name in _TEXTS and not isinstance(plain[name], str | None):
+                raise InputError(
+                    f"Give {name} as text, as on the command line. For arrays and objects, use "
+                    "reconstruct_many."
+                )
+        if isinstance(shape := plain.get("shape"), str):
+            plain["shape"] = parse_shape(shape)
+        elif shape is not None:
+            plain["shape"] = checked_shape(shape)
+        return cls(**plain)
 
     def __post_init__(self) -> None:
         if self.ratio is not None:

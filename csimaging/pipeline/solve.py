@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from csimaging.analysis.metrics import quality
+from csimaging.pipeline.arguments import Bounds
 from csimaging.pipeline.driver import Callback
 from csimaging.pipeline.job import Unit
 from csimaging.pipeline.recipe import Recipe
@@ -21,6 +20,7 @@ class Method:
     solver: Recipe
     iterations: int | None = None
     holdout: float | None = None
+    bounds: Bounds | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class Outcome:
     result: Result
     psnr_db: float | None = None
     ssim: float | None = None
+    psnr_by_iteration: tuple[float, ...] = ()
+
+    @property
+    def interrupted(self) -> bool:
+        return self.result.stop_reason == "interrupted"
 
 
 def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outcome:
@@ -48,19 +53,16 @@ def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outco
             solver=solver,
             iterations=method.iterations,
             holdout=method.holdout,
+            bounds=method.bounds,
             callback=callback,
         )
     result = replace(result, seconds=max(result.seconds - sum(compiling), 0.0))
-    try:
-        return score(unit, result)
-    except KeyboardInterrupt:
-        return score(replace(unit, truth=None), replace(result, stop_reason="interrupted"))
+    return score(unit, result)
 
 
 def score(unit: Unit, result: Result) -> Outcome:
     """Bring the image into the form that is written, and compare that with the truth."""
-    image = np.asarray(result.image, np.float32)
-    result = replace(result, image=image.clip(0, unit.data_range) if unit.clip else image)
+    result = replace(result, image=unit.as_written(result.image))
     if unit.truth is None or unit.data_range is None:
         return Outcome(unit.index, result)
     return Outcome(

@@ -1,7 +1,7 @@
 """The figures of a job, gathered as its outcomes arrive. No image is kept."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from statistics import fmean
 from typing import Any
 
@@ -9,6 +9,25 @@ from csimaging.io.assembly import joined
 from csimaging.pipeline.adapters import default_transform
 from csimaging.pipeline.job import Job
 from csimaging.pipeline.solve import Method, Outcome
+
+MEANS = ("psnr_db", "ssim", "holdout_db", "noise_std")
+_MOST_WARNINGS = 12
+_MORE = "Further snapshots or tiles have warnings too, which are not listed."
+
+
+def figures_of(outcome: Outcome) -> dict[str, Any]:
+    """All that a summary needs of an outcome, as plain values that can be stored."""
+    result = outcome.result
+    return {
+        "psnr_db": outcome.psnr_db,
+        "ssim": outcome.ssim,
+        "holdout_db": result.holdout_db,
+        "noise_std": result.noise_std,
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "stop_reason": result.stop_reason,
+        "warnings": result.warnings,
+    }
 
 
 class Summary:
@@ -20,21 +39,16 @@ class Summary:
         self._stop_reasons: set[str] = set()
         self.warnings = list(job.warnings)
 
-    def add(self, outcome: Outcome) -> None:
-        result = outcome.result
-        figures = {
-            "psnr_db": outcome.psnr_db,
-            "ssim": outcome.ssim,
-            "holdout_db": result.holdout_db,
-            "noise_std": result.noise_std,
-            "iterations": result.iterations,
-            "seconds": result.seconds,
-        }
-        for name, value in figures.items():
-            if value is not None:
-                self._figures[name].append(value)
-        self._stop_reasons.add(result.stop_reason)
-        self.warnings += [text for text in result.warnings if text not in self.warnings]
+    def add(self, figures: dict[str, Any]) -> None:
+        """Count in a snapshot, given its `figures_of`."""
+        for name in (*MEANS, "iterations", "seconds"):
+            if figures[name] is not None:
+                self._figures[name].append(figures[name])
+        self._stop_reasons.add(figures["stop_reason"])
+        for text in figures["warnings"]:
+            crowded = len(self.warnings) >= _MOST_WARNINGS
+            if text not in self.warnings and _MORE not in self.warnings:
+                self.warnings.append(_MORE if crowded else text)
 
     @property
     def solved(self) -> int:
@@ -50,10 +64,9 @@ class Summary:
         job, method, figures = self._job, self._method, self._figures
         readings = math.prod(job.operator.output_shape)
         shape, kind = joined(job.scene_shape, job.kind, self.solved)
-        means = ("psnr_db", "ssim", "holdout_db", "noise_std")
         return {
             "input": job.source,
-            **{name: fmean(figures[name]) if figures[name] else None for name in means},
+            **{name: fmean(figures[name]) if figures[name] else None for name in MEANS},
             "data_range": job.data_range,
             "measurements": readings * self.solved,
             "ratio": readings / math.prod(job.scene_shape),
@@ -71,3 +84,23 @@ class Summary:
             "notes": job.notes,
             "warnings": self.warnings,
         }
+
+
+def totals(records: list[dict[str, Any]]) -> dict[str, Any]:
+    """The record of a batch, from those of its files. Scores are means over the files."""
+
+    def known(name: str) -> list[Any]:
+        return [record[name] for record in records if record.get(name) is not None]
+
+    statuses = Counter(known("status"))
+    left = statuses["partial"] + statuses["waiting"]
+    return {
+        **{name: fmean(known(name)) if known(name) else None for name in MEANS},
+        "measurements": sum(known("measurements")),
+        "iterations": max(known("iterations"), default=0),
+        "seconds": sum(known("seconds")),
+        **{status: statuses[status] for status in ("done", "skipped", "failed")},
+        "left": left,
+        "partial": left > 0,
+        "results": records,
+    }

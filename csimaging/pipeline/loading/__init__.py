@@ -12,7 +12,7 @@ from csimaging.pipeline.recipe import Recipe
 from csimaging.pipeline.request import Request
 from csimaging.pipeline.solve import Method
 
-__all__ = ["load", "load_camera", "load_method", "load_scene"]
+__all__ = ["load", "load_camera", "load_method", "load_scene", "shared_files"]
 
 
 def load(source: str, request: Request) -> Job:
@@ -22,7 +22,7 @@ def load(source: str, request: Request) -> Job:
         return captured(Flags(source, request))
     finder = Finder.open(source, request.decimal)
     is_picture = any(variable.kind for variable in finder.contents.variables.values())
-    if is_picture and request.mask is request.matrix is request.shape is None:
+    if is_picture and (request.mask, request.matrix, request.shape) == (None, None, None):
         return simulated(finder, Flags(source, request))
     return recorded(finder, Flags(source, request))
 
@@ -52,3 +52,11 @@ def load_method(request: Request) -> tuple[Method, tuple[str, ...]]:
     for recipe in filter(None, (method.transform, method.solver)):
         _ = recipe.built
     return method, tuple(flags.inputs)
+
+
+def shared_files(request: Request) -> tuple[str, ...]:
+    """The files that flags name. A fault in one is the whole batch's, and so is found first."""
+    flags = Flags("", request)
+    flags.operator_options()
+    flags.variable("truth")
+    return tuple(flags.inputs)

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from csimaging.core import registry
-from csimaging.core.arrays import Array, Scene, checked_shape
+from csimaging.core.arrays import Array, Scene, Shape, checked_shape
 from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene
 from csimaging.io.limits import describe
@@ -32,7 +32,7 @@ class Flags:
     def plugin(self, kind: registry.Kind, spec: str) -> Recipe:
         recipe = Recipe.parse(kind, spec, self._array)
         texts = [value for value in recipe.options.values() if isinstance(value, str | os.PathLike)]
-        self.inputs += map(os.fspath, texts)
+        self.inputs += map(str, texts)
         return recipe
 
     def variable(self, role: Role) -> Variable | None:
@@ -98,7 +98,7 @@ class Flags:
         """The operator, where there is neither a scene nor measurements to go by."""
         named, options = self.operator_options()
         if named is None:
-            shape = options.get("shape") or getattr(options.get("mask"), "shape", ())
+            shape: Shape = options.get("shape") or getattr(options.get("mask"), "shape", ())
             kind: Scene = "video" if len(shape) == 3 and shape[2] != 3 else "grey"
             named = Recipe("operator", camera_of_scene(options, shape, kind))
         camera = self.recipe(named, options)

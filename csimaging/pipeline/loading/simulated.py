@@ -83,7 +83,7 @@ def _snapshot_shape(camera: Recipe, options: Options, whole: Shape) -> Shape:
             "Otherwise give a video or a cube, or choose another operator."
         )
     shape: Shape = tuple(options.get("shape", whole))
-    if "shape" not in options and sees == "video" and np.ndim(options.get("mask")) == 3:
+    if "shape" not in options and sees == "video" and np.ndim(options.get("mask", 0)) == 3:
         shape = (*whole[:2], options["mask"].shape[2])
     divides = len(shape) == len(whole) == 3 and shape[:2] == whole[:2] and shape[2] <= whole[2]
     if shape != whole and not (divides and sees == "video"):

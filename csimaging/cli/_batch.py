@@ -1,0 +1,120 @@
+"""csimg reconstruct, on many files."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from csimaging.cli._console import remark, say, say_json, say_table, tell, warn
+from csimaging.cli._errors import BAD_INPUT, FAILED, INTERRUPTED
+from csimaging.cli._setting import Setting
+from csimaging.core.errors import DataWarning, InputError
+from csimaging.io.outputs import KNOWN_SUFFIXES, fresh_name
+from csimaging.pipeline.request import Request
+from csimaging.pipeline.summary import totals
+
+if TYPE_CHECKING:
+    from csimaging.pipeline.batch.files import Batch
+
+
+def is_batch(files: Sequence[str], output: str | None) -> bool:
+    """Whether there are several inputs, or a folder on either side."""
+    named = output is not None and output.endswith(("/", os.sep))
+    return len(files) > 1 or named or any(map(os.path.isdir, [files[0], output or ""]))
+
+
+def reconstruct_batch(
+    files: Sequence[str],
+    output: str | None,
+    request: Request,
+    setting: Setting,
+    tile: int | None,
+    format: str,
+) -> None:
+    from csimaging.pipeline.batch.files import Batch
+
+    folder = _folder(output)
+    batch = Batch(files, folder, request, format=format, tile=tile, force=setting.force)
+    with closing(batch):
+        _check_report(batch, setting)
+        warnings.simplefilter("ignore", DataWarning)  # Each is shown with the name of its file.
+        with setting.working(f"Reconstructing {len(batch.sources)} files") as (executor, advance):
+            batch.run(executor, advance, _Teller())
+    whole = totals(batch.records) | {"output": folder}
+    try:
+        if setting.report:
+            from csimaging.report.batch import write_batch_report
+
+            write_batch_report(setting.report, whole, setting.command)
+    finally:
+        (say_json if setting.json else _say_totals)(whole)
+    if whole["partial"]:
+        warn(f"Interrupted. To go on, run the same command with -o {folder}{os.sep}")
+        raise typer.Exit(INTERRUPTED)
+    if whole["failed"]:
+        raise typer.Exit(BAD_INPUT if batch.only_bad_input else FAILED)
+
+
+def _folder(output: str | None) -> Path:
+    if output is None:
+        return fresh_name("reconstructed", "")
+    if output.lower().endswith(KNOWN_SUFFIXES) and not os.path.isdir(output):  # noqa: PTH112
+        raise InputError(
+            f"Several results cannot go to the one file {output}. Name a folder, as in -o out/ "
+            f"--format {Path(output).suffix[1:]}"
+        )
+    return Path(output)
+
+
+def _check_report(batch: "Batch", setting: Setting) -> None:
+    """A batch that is run again replaces its own page."""
+    if setting.report:
+        from csimaging.report.batch import is_report_of
+
+        ours = is_report_of(setting.report, batch.folder)
+        setting.check_report([*batch.sources, *batch.inputs], replace=ours)
+
+
+class _Teller:
+    """Tells of each file as it ends. What was picked is told for the first alone."""
+
+    def __init__(self) -> None:
+        self._first = True
+
+    def __call__(self, record: dict[str, Any]) -> None:
+        source = record["input"]
+        if record["error"]:
+            tell(f"Failed: {source}: {record['error']}")
+        elif record["status"] != "skipped":
+            notes, self._first = record["notes"] if self._first else (), False
+            remark(notes, (f"{source}: {text}" for text in record["warnings"]))
+
+
+def _say_totals(whole: dict[str, Any]) -> None:
+    def figure(record: dict[str, Any], key: str, unit: str) -> str:
+        return "" if record.get(key) is None else f"{record[key]:.2f} {unit}"
+
+    rows = [
+        (
+            record["input"],
+            record["status"],
+            figure(record, "psnr_db", "dB"),
+            figure(record, "holdout_db", "dB"),
+            figure(record, "seconds", "s"),
+            record["output"] or record["error"].replace("\n", " "),
+        )
+        for record in whole["results"]
+        if record["status"] != "waiting"
+    ]
+    header = "Input", "Status", "PSNR", "Hold-out", "Time", "Result"
+    used = [at for at in range(len(header)) if any(row[at] for row in rows)]
+    say_table([row[at] for at in used] for row in ([header, *rows] if rows else []))
+    counts = (
+        f"{whole['done']} done, {whole['skipped']} skipped as up to date, {whole['failed']} failed"
+    )
+    left = f", {whole['left']} left" if whole["left"] else ""
+    say(f"{counts}{left}. Results are in {whole['output']}")

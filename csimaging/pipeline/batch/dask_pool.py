@@ -1,0 +1,130 @@
+"""Tasks on a Dask cluster, whose workers may come, go, or lack a plugin."""
+
+import time
+import warnings
+from collections import Counter, defaultdict
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import dask
+from distributed import KilledWorker, get_worker
+from distributed.comm.addressing import get_address_host
+
+from csimaging.core.errors import CsimagingError, PluginError
+from csimaging.pipeline.batch import shelf, worker
+from csimaging.pipeline.batch.interrupts import TICK, in_background
+from csimaging.pipeline.batch.pools import TASKS_A_THREAD, Arrival, Errand, OnExecutor, lost
+from csimaging.pipeline.solve import Outcome
+
+_SECONDS_BETWEEN_COUNTS = 2
+_SECONDS_TO_HALT = 1
+_MOST_REFUSALS = 3
+"""After these, a task takes its masks along, so that it is sure to get on."""
+
+
+class OnDask(OnExecutor):
+    """Masks go straight to the workers that ask, and not into the graph.
+
+    Dask would send tasks to where their data is, drop its spare copies, and lose it with a worker.
+    """
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(client)
+        self._workers: set[str] = set()
+        self._counted = -float("inf")
+        self._unable: dict[tuple[worker.Need, ...], set[str]] = defaultdict(set)
+        self._suspects: list[Errand] = []
+        self._alone: Errand | None = None
+
+    def has_room(self) -> bool:
+        if time.monotonic() > self._counted + _SECONDS_BETWEEN_COUNTS:
+            self._count_workers()
+        return not self._alone and not self._suspects and super().has_room()
+
+    def collect(self) -> list[Arrival]:
+        """Dask blames every task that a dead worker held, so each gets one more try, alone."""
+        arrivals = super().collect()
+        if not self._pending:
+            self._alone = self._suspects.pop() if self._suspects else None
+            if self._alone:
+                self._send(self._alone)
+        return arrivals
+
+    def _count_workers(self) -> None:
+        try:
+            threads = self._executor.nthreads()
+        except Exception as error:  # A closed connection shows as errors of many types.
+            raise CsimagingError(
+                f"The scheduler no longer answers ({error}). Start it, and run again."
+            ) from error
+        hosts: Counter[str] = Counter()
+        for address, count in threads.items():
+            hosts[get_address_host(address)] += count
+        self._workers, self._counted = set(threads), time.monotonic()
+        self.capacity = TASKS_A_THREAD * max(hosts.total(), 1)
+        self._crowd = max(hosts.values(), default=self._crowd)
+        if not threads and not self._count:
+            warnings.warn("The scheduler has no workers yet. Waiting for one.", stacklevel=1)
+
+    def _settle(self, errand: Errand, reply: Any) -> Outcome | Exception | None:
+        if isinstance(reply, KilledWorker):
+            if self._alone:
+                return lost()
+            self._suspects.append(errand)
+            return None
+        if not isinstance(reply, worker.Refusal) or reply.worker is None:
+            return super()._settle(errand, reply)
+        if reply.unable:
+            return self._send_elsewhere(errand, reply.worker, reply.unable)
+        errand = replace(errand, refused=errand.refused + 1)
+        for recipe in errand.task.recipes:
+            if (key := self._key(recipe)) in reply.wanted:
+                with suppress(OSError):  # The worker has gone, and the next one will ask again.
+                    if any(self._on(reply.worker, shelf.lacks, key).values()):
+                        self._on(reply.worker, _keep, self._parcel(recipe))
+        self._send(errand, errand.refused >= _MOST_REFUSALS, reply.worker)
+        return None
+
+    def _send_elsewhere(self, errand: Errand, address: str, reason: str) -> Exception | None:
+        unable, text = self._unable[errand.needs], f"The worker {address} {reason}."
+        known = address in unable
+        unable.add(address)
+        self._count_workers()
+        if not self._workers - unable:
+            return PluginError(f"No worker can run this. {text}")
+        if not known:
+            warnings.warn(f"{text} The other workers take its share.", stacklevel=1)
+        self._send(errand)
+        return None
+
+    def _on(self, address: str, function: Any, argument: object) -> Any:
+        return self._executor.run(function, argument, workers=[address])
+
+    def _dispatch(self, message: worker.Message, prefer: str | None) -> Future[Any]:
+        unable = self._unable[message.needs]
+        chosen = [prefer] if prefer else sorted(self._workers - unable) if unable else None
+        place = {"workers": chosen, "allow_other_workers": True} if chosen else {}
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            executor = self._executor.get_executor(pure=False, **place)
+            future: Future[Any] = executor.submit(_perform, message)
+        return future
+
+    def _halt(self) -> dict[int, Outcome | None]:
+        asking = in_background(lambda: self._executor.run(worker.end, self._run, on_error="ignore"))
+        wait([asking], _SECONDS_TO_HALT)
+        answers = asking.result().values() if asking.done() and not asking.exception() else ()
+        wait(self._pending, TICK)  # for results that were on their way
+        return {number: found for answer in answers for number, found in answer.items()}
+
+
+def _perform(message: worker.Message) -> Outcome | worker.Refusal | None:
+    reply = worker.perform(message)
+    if isinstance(reply, worker.Refusal):
+        return replace(reply, worker=get_worker().address)
+    return reply
+
+
+def _keep(parcel: shelf.Parcel) -> None:
+    shelf.keep(parcel)

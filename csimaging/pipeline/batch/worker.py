@@ -1,0 +1,118 @@
+"""What runs on a worker, be it a thread, a process or another machine."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from csimaging.core import registry
+from csimaging.core.errors import CsimagingError
+from csimaging.core.threads import thread_count, thread_limit
+from csimaging.pipeline.batch import shelf
+from csimaging.pipeline.batch.task import Attempt, Task
+from csimaging.pipeline.solve import Outcome
+
+Need = tuple[registry.Kind, str, str, str]
+"""A plugin's kind, name, package and version."""
+
+_attempts: dict[tuple[str, int], Attempt] = {}
+_ended: set[str] = set()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Message:
+    """A task on its way. Each of its recipes is empty, and has a key of the shelf for its name."""
+
+    run: str
+    number: int
+    task: Task
+    parcels: tuple[shelf.Parcel, ...]
+    needs: tuple[Need, ...]
+    crowd: int
+    """How many tasks may run on one machine at once."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a worker did not begin: it wants parcels, or is `unable` to run a plugin."""
+
+    wanted: tuple[str, ...] = ()
+    unable: str | None = None
+    worker: str | None = None
+
+
+def perform(message: Message) -> Outcome | Refusal | None:
+    """Solve a task, unless its run has ended."""
+    if message.run in _ended:
+        return None
+    if reason := next(filter(None, map(_unmet, message.needs)), None):
+        return Refusal(unable=reason)
+    keys = [recipe.name for recipe in message.task.recipes]
+    recipes = {key: recipe for key in keys if (recipe := shelf.find(key))}
+    recipes |= {parcel.key: shelf.keep(parcel) for parcel in message.parcels}
+    if wanted := tuple(key for key in keys if key not in recipes):
+        return Refusal(wanted)
+    ticket, threads = (message.run, message.number), max(thread_count() // message.crowd, 1)
+    attempt = _attempts[ticket] = Attempt(message.task.with_recipes(lambda r: recipes[r.name]))
+    try:
+        with thread_limit(threads), _blas.limited(threads):
+            return attempt.run()
+    finally:
+        _attempts.pop(ticket, None)
+
+
+def end(run: str) -> dict[int, Outcome | None]:
+    """Stop a run's tasks and free its recipes. Return the estimates so far, by number."""
+    _ended.add(run)
+    shelf.clear(run)
+    return {number: it.halt() for (owner, number), it in _attempts.copy().items() if owner == run}
+
+
+def _unmet(need: Need) -> str | None:
+    kind, name, package, version = need
+    try:
+        plugin = registry.find(kind, f"{package}/{name}")
+    except CsimagingError:
+        return f"lacks the {kind} {name}. Install {package} {version} there"
+    try:
+        plugin.load()
+    except CsimagingError as error:
+        return f"has a broken plugin. {str(error).rstrip('.')}"
+    if plugin.version != version:
+        return f"has {package} {plugin.version}, so its results may differ. Install {version} there"
+    return None
+
+
+class _Blas:
+    """BLAS has one limit for a process: the first task in sets it, the last out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def limited(self, threads: int) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                most = min([threads, *(library["num_threads"] for library in _libraries().info())])
+                self._limit.enter_context(_libraries().limit(limits=most))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas = _Blas()
