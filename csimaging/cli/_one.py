@@ -1,5 +1,6 @@
 """csimg reconstruct, on one file."""
 
+import warnings
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from csimaging.cli._errors import INTERRUPTED
 from csimaging.cli._progress import compile_notice
 from csimaging.cli._setting import Setting
 from csimaging.cli._summary import say_summary
-from csimaging.core.errors import InputError
+from csimaging.core.errors import DataWarning, InputError
 from csimaging.io.outputs import partial_name, suffix_of
 from csimaging.pipeline.batch.interrupts import interruptibly, undisturbed
 from csimaging.pipeline.batch.task import Tracer
@@ -35,6 +36,8 @@ def reconstruct_one(
             "end a folder's name with a slash."
         )
     check_side(tile)
+    if tile:  # Those of the tiles come with the result, which says that they are a tile's.
+        warnings.simplefilter("ignore", DataWarning)
     with compile_notice():
         method, inputs = load_method(request)
         check_name(named, [file, *inputs], setting.force)

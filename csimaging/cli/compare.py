@@ -8,7 +8,7 @@ import typer
 
 from csimaging.cli import _options as flags
 from csimaging.cli._console import say_json, say_table, tell
-from csimaging.cli._errors import BAD_INPUT, FAILED, INTERRUPTED
+from csimaging.cli._errors import FAILED, INTERRUPTED
 from csimaging.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ def command(
         grid.run(executor, advance)
 
     cells = [Cell(**cell) for cell in grid.cells]
+    if cells and grid.only_bad_input:
+        raise InputError(cells[0].error)
     comparison = ComparisonReport(
         cells=cells,
         planned=grid.planned,
@@ -81,7 +83,7 @@ def command(
     if partial:
         raise typer.Exit(INTERRUPTED)
     if any(cell.error for cell in cells):
-        raise typer.Exit(BAD_INPUT if grid.only_bad_input else FAILED)
+        raise typer.Exit(FAILED)
 
 
 def _conclude(

@@ -109,7 +109,7 @@ def _is_dispersed(mask: Array) -> bool:
     """Whether the first and last slices are blank at opposite edges, as shifted bands are."""
     reach = mask.shape[2] - 1
     for axis in (0, 1):
-        first, last = (mask[..., band].any(axis=axis) for band in (0, -1))
+        first, last = (np.asarray(mask[..., band].any(axis=axis)) for band in (0, -1))
         for early, late in ((first, last), (last, first)):
             if early[:reach].any() and not (early[-reach:].any() or late[:reach].any()):
                 return True

@@ -7,7 +7,7 @@ import hashlib
 import json
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ class Ledger:
             raise
 
     def add(self, entry: Entry) -> None:
-        line = strict_json({"version": VERSION} | asdict(entry)).encode() + b"\n"
+        line = strict_json({"version": VERSION} | vars(entry)).encode() + b"\n"
         with writing(self._path):
             self._file.seek(max(self._file.seek(0, 2) - 1, 0))
             rest = line if self._file.read(1) in b"\n" else b"\n" + line
@@ -69,8 +69,9 @@ class Ledger:
         return self._path.with_name(f"{_short(entry.input)}-{_short(made_from)}.snapshots")
 
     def drop_spools(self, entry: Entry, but: Path | None = None) -> None:
-        for spool in self._path.parent.glob(f"{_short(entry.input)}-*.snapshots"):
-            if spool != but:
+        prefix = _short(entry.input)
+        for spool in self._path.parent.iterdir():
+            if spool.name.startswith(prefix) and spool != but:
                 spool.unlink(missing_ok=True)
 
     def close(self) -> None:

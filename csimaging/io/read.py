@@ -11,7 +11,7 @@ import numpy as np
 from csimaging.core.errors import InputError
 from csimaging.io.display import natural_range
 from csimaging.io.limits import describe, reading
-from csimaging.io.variables import Array, Contents, Kind
+from csimaging.io.variables import Array, Contents, Kind, Variable
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf")
@@ -78,7 +78,11 @@ def read_scene(argument: str | Path, *, decimal: str | None = None) -> Scene:
     An array does not say what it shows: a last axis of 3 is taken for colour, others for video.
     """
     contents = open_file(argument, decimal=decimal)
-    variable = contents.only()
+    return as_scene(contents.only(), contents.notes)
+
+
+def as_scene(variable: Variable, notes: tuple[str, ...] = ()) -> Scene:
+    """Like `read_scene`, for a file that is open."""
     shape = tuple(size for size in variable.shape if size > 1) or (1,)
     if variable.kind in ("grey", "colour"):
         shape = variable.shape
@@ -95,7 +99,7 @@ def read_scene(argument: str | Path, *, decimal: str | None = None) -> Scene:
             "have. Fill them in."
         )
     data_range = 2.0**variable.bits - 1 if variable.bits else natural_range(values)
-    return Scene(values, variable.kind or _kind(shape), data_range, variable.bits, contents.notes)
+    return Scene(values, variable.kind or _kind(shape), data_range, variable.bits, notes)
 
 
 def _kind(shape: tuple[int, ...]) -> Kind:

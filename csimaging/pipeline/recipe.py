@@ -5,14 +5,14 @@ import math
 import os
 import pickle
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
 from csimaging.core import registry
 from csimaging.core.arrays import Shape, require_memory
 from csimaging.core.errors import InputError
-from csimaging.core.options import Loader
+from csimaging.core.options import Loader, options_of
 from csimaging.io import limits
 from csimaging.pipeline.adapters import operator_for
 
@@ -76,7 +76,7 @@ class Recipe:
 
     def takes(self, option: str) -> bool:
         """Whether the plugin declares this option."""
-        return option in self.plugin.options()
+        return option in _declared(self.plugin.load())
 
     def with_options(self, **options: Any) -> "Recipe":
         """The recipe with further options, less those that are None or that it does not take."""
@@ -125,6 +125,11 @@ def check_scene(shape: Shape) -> None:
         raise InputError(f"The scene is too large: {error}") from None
     size = _BYTES_PER_VALUE * math.prod(shape)
     require_memory(size, f"A scene of {limits.describe(shape)}", "Crop or bin it.")
+
+
+@cache
+def _declared(plugin: type) -> frozenset[str]:
+    return frozenset(options_of(plugin))
 
 
 def _spelled(value: Any) -> str:

@@ -37,25 +37,6 @@ def test_only_the_first_run_says_that_it_compiles(frames):
     assert (first.count("Compiling"), second.count("Compiling")) == (1, 0)
 
 
-@pytest.fixture
-def interrupt(monkeypatch):
-    """Ctrl-C at the given step, counted through the whole run."""
-    steps = Gap.steps
-
-    def arm(at):
-        countdown = iter(range(at, -1, -1))
-
-        def interrupted(self, problem):
-            for step in steps(self, problem):
-                if not next(countdown):
-                    raise KeyboardInterrupt
-                yield step
-
-        monkeypatch.setattr(Gap, "steps", interrupted)
-
-    return arm
-
-
 def test_ctrl_c_keeps_a_partial_result_and_the_old_one(csimg, picture, interrupt, decibels):
     Path("out.npy").write_text("yesterday's")
     interrupt(9)

@@ -99,7 +99,7 @@ def _start(jobs: int, running: ExitStack) -> Any:
         silence_logs=logging.CRITICAL,
     )
     running.callback(cluster.close)
-    client = Client(cluster, set_as_default=False)
+    client = Client(cluster, set_as_default=False, direct_to_workers=True)
     running.callback(client.close)
     return client
 

@@ -1,11 +1,13 @@
 """Tasks on a Dask cluster, whose workers may come, go, or lack a plugin."""
 
+import threading
 import time
 import warnings
 from collections import Counter, defaultdict
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask
@@ -35,6 +37,7 @@ class OnDask(OnExecutor):
         self._workers: set[str] = set()
         self._counted = -float("inf")
         self._unable: dict[tuple[worker.Need, ...], set[str]] = defaultdict(set)
+        self._supplying: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._suspects: list[Errand] = []
         self._alone: Errand | None = None
 
@@ -78,14 +81,22 @@ class OnDask(OnExecutor):
             return super()._settle(errand, reply)
         if reply.unable:
             return self._send_elsewhere(errand, reply.worker, reply.unable)
-        errand = replace(errand, refused=errand.refused + 1)
-        for recipe in errand.task.recipes:
-            if (key := self._key(recipe)) in reply.wanted:
-                with suppress(OSError):  # The worker has gone, and the next one will ask again.
-                    if any(self._on(reply.worker, shelf.lacks, key).values()):
-                        self._on(reply.worker, _keep, self._parcel(recipe))
-        self._send(errand, errand.refused >= _MOST_REFUSALS, reply.worker)
+        if reply.wanted:
+            supplying = in_background(partial(self._supply, errand, reply.worker, reply.wanted))
+            self._pending[supplying] = replace(errand, refused=errand.refused + 1)
+        else:
+            self._send(errand, errand.refused >= _MOST_REFUSALS, reply.worker)
         return None
+
+    def _supply(self, errand: Errand, address: str, keys: tuple[str, ...]) -> worker.Refusal:
+        """Send a worker what it asked for, unless that has come since. Then it wants no more."""
+        wanted = [recipe for recipe in errand.task.recipes if self._key(recipe) in keys]
+        run = partial(self._executor.run, workers=[address])
+        with self._supplying[address], suppress(OSError):  # If it has gone, the next will ask.
+            for recipe in wanted if address in self._executor.nthreads() else ():
+                if any(run(shelf.lacks, self._key(recipe)).values()):
+                    run(_keep, self._parcel(recipe))
+        return worker.Refusal(worker=address)
 
     def _send_elsewhere(self, errand: Errand, address: str, reason: str) -> Exception | None:
         unable, text = self._unable[errand.needs], f"The worker {address} {reason}."
@@ -98,9 +109,6 @@ class OnDask(OnExecutor):
             warnings.warn(f"{text} The other workers take its share.", stacklevel=1)
         self._send(errand)
         return None
-
-    def _on(self, address: str, function: Any, argument: object) -> Any:
-        return self._executor.run(function, argument, workers=[address])
 
     def _dispatch(self, message: worker.Message, prefer: str | None) -> Future[Any]:
         unable = self._unable[message.needs]

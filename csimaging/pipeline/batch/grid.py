@@ -8,6 +8,8 @@ from itertools import product
 from typing import Any
 
 from csimaging.core.errors import InputError
+from csimaging.io.limits import reading
+from csimaging.io.read import split_argument
 from csimaging.pipeline.adapters import default_transform
 from csimaging.pipeline.batch.interrupts import interruptibly
 from csimaging.pipeline.batch.order import Order
@@ -20,6 +22,7 @@ from csimaging.pipeline.solve import Method, Outcome
 from csimaging.pipeline.summary import Summary, figures_of
 
 _FIGURES = ("psnr_db", "ssim", "seconds", "iterations")
+_USUAL_RATIO = 0.1
 
 
 class Grid:
@@ -48,6 +51,9 @@ class Grid:
             self._methods[asked], files = load_method(asked)
             self.inputs += files
         self.pictures = expanded(arguments, self.inputs)
+        for picture in self.pictures:
+            with reading(path := split_argument(picture)[0]):
+                path.stat()
         self.inputs += self.pictures
         self.planned = len(self.pictures) * len(self._cameras) * len(self._methods)
         self.warnings: dict[str, None] = {}
@@ -67,10 +73,11 @@ class Grid:
                 self._add(route, picture, camera)
 
     def _add(self, route: Route, picture: str, camera: Request) -> None:
+        ratio = camera.ratio or _USUAL_RATIO
         cells = [
             {
                 "picture": picture,
-                "ratio": camera.ratio or math.nan,
+                "ratio": ratio,
                 "operator": camera.operator or "default",
                 "transform": asked.transform or "default",
                 "solver": asked.solver,
@@ -88,12 +95,13 @@ class Grid:
             return
         operator = camera.operator or str(job.camera)
         reached = units[0].measurements.size / math.prod(job.scene_shape)
-        if camera.ratio and not math.isclose(reached, camera.ratio, rel_tol=0.05):
+        missed = not math.isclose(reached, ratio, rel_tol=0.05)
+        if missed and camera.ratio:
             self._warn(
                 picture, [f"{operator} reaches a ratio of {reached:.3g}, not {camera.ratio}."]
             )
         for cell, (asked, method) in zip(cells, self._methods.items(), strict=True):
-            cell["ratio"] = camera.ratio or float(f"{reached:.2g}")
+            cell["ratio"] = float(f"{reached:.3g}") if missed and not camera.ratio else ratio
             cell["operator"] = operator
             cell["transform"] = asked.transform or default_transform(job.operator)
             summary = Summary(job, method)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from csimaging.pipeline.batch.interrupts import interruptibly
+from csimaging.pipeline.batch.rehearsal import Plan, rehearse
 from csimaging.pipeline.batch.task import Task, Tracer
 from csimaging.pipeline.batch.tiles import Tile, blend
 from csimaging.pipeline.job import Unit
@@ -41,6 +43,12 @@ class Snapshot:
     order: Order
     unit: Unit
     outcomes: dict[int, Outcome] = field(default_factory=dict)
+    plan: Plan | None = None
+
+    @classmethod
+    def of(cls, order: Order, unit: Unit) -> "Snapshot":
+        plan = interruptibly(lambda: rehearse(unit, order.method)) if order.tiles else None
+        return cls(order, unit, plan=plan)
 
     def tasks(self, tracer: Tracer | None) -> Iterator[Task]:
         order, unit = self.order, self.unit
@@ -49,7 +57,7 @@ class Snapshot:
         for tile in order.tiles:
             readings = unit.measurements[tile.readings].copy()
             part = replace(unit, measurements=readings, truth=None, clip=False)
-            yield Task(unit=part, method=order.method, fresh=order.fresh, window=tile.window)
+            yield Task(unit=part, method=order.method, window=tile.window, plan=self.plan)
 
     def outcome(self) -> Outcome:
         """The unit's outcome. For a task that never began, the first guess stands in."""
@@ -57,6 +65,9 @@ class Snapshot:
         if tiles:
             parts = [self._result(place, tile) for place, tile in enumerate(tiles)]
             result = blend(tuple(unit.camera.built.input_shape), tiles, parts)
+            if plan := self.plan:
+                seconds = result.seconds + plan.seconds
+                result = replace(result, noise_std=plan.noise_std, seconds=seconds)
         elif (result := self._result(0, None)).stop_reason != "interrupted":
             return self.outcomes[0]
         hurried = result.stop_reason == "interrupted" and result.image.size > _MOST_SCORED

@@ -48,13 +48,13 @@ class Route:
         units, tracer = iter(order.units), order.tracer
         while order in self._open:
             try:
-                unit = next(units)
+                snapshot = Snapshot.of(order, next(units))
             except StopIteration:
                 break
             except Exception as error:
                 self._close(order, error)
             else:
-                self._feed(Snapshot(order, unit), tracer)
+                self._feed(snapshot, tracer)
                 tracer = None
         self._feeding = None
         with undisturbed():

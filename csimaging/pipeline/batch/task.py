@@ -8,7 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from csimaging.core.arrays import Array, Scene, length
+from csimaging.core.operator import Operator
 from csimaging.core.solver import Step
+from csimaging.pipeline.batch.rehearsal import Plan
 from csimaging.pipeline.job import Unit
 from csimaging.pipeline.recipe import Prebuilt, Recipe
 from csimaging.pipeline.result import Record, Result
@@ -35,6 +37,7 @@ class Task:
     method: Method
     window: tuple[slice, slice] | None = None
     """The part of the scene that the unit's measurements belong to, if not the whole."""
+    plan: Plan | None = None
     fresh: bool = False
     """Whether to build the plugins anew, so that its time owes nothing to an earlier task."""
     tracer: Tracer | None = None
@@ -76,10 +79,14 @@ class Attempt:
         unit = task.unit
         if task.window:
             part, _ = unit.camera.built.window(*task.window)
+            if not part.adjoint(np.isfinite(unit.measurements).astype(part.dtype)).any():
+                return Outcome(unit.index, _unseen(part))
             unit = replace(unit, camera=Prebuilt.of("operator", part))
         if task.tracer and unit.truth is not None and unit.data_range:
             self._trace = task.tracer(unit.truth, unit.data_range, unit.kind)
-        outcome = solve(unit, task.method, self._watch)
+        outcome = solve(
+            unit, task.plan.applied(task.method) if task.plan else task.method, self._watch
+        )
         if self._halted:
             outcome = replace(outcome, result=replace(outcome.result, stop_reason="interrupted"))
         return replace(outcome, psnr_by_iteration=tuple(self._trace.values if self._trace else ()))
@@ -105,3 +112,14 @@ class Attempt:
         self._history.append(Record(step.iteration, misfit, time.perf_counter() - self._began))
         self._latest = step
         return self._halted
+
+
+def _unseen(part: Operator) -> Result:
+    """The result of a tile that lies outside the aperture, or whose readings are all lost."""
+    return Result(
+        image=np.zeros(part.input_shape, part.dtype),
+        history=(),
+        stop_reason="converged",
+        seconds=0.0,
+        warnings=("nothing was measured, so it is black.",),
+    )

@@ -14,8 +14,6 @@ from csimaging.core.operator import Operator
 from csimaging.pipeline.result import Record, Result
 
 _MARGIN = 24
-_LEAST_WINDOW = 128
-"""A small tile gets a wider margin, since contrast and noise are judged from what it sees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +27,8 @@ class Tile:
 
 
 def check_side(side: int | None) -> None:
-    if side is not None and not (isinstance(side, int | np.integer) and side >= 8):
-        raise InputError(f"A tile's side is a number of pixels, 8 or more, not {side!r}. Try 256.")
+    if side is not None and not (isinstance(side, int | np.integer) and side >= 16):
+        raise InputError(f"A tile's side is a number of pixels, 16 or more, not {side!r}. Try 256.")
 
 
 def cut(operator: Operator, side: int | None, name: str) -> list[Tile]:
@@ -74,12 +72,10 @@ def blend(shape: Shape, tiles: Sequence[Tile], results: Sequence[Result]) -> Res
 
 def _spans(length: int, side: int, step: int) -> list[tuple[slice, Array]]:
     """Windows along one axis, of even size and on multiples of `step`, each with its weights."""
-    if length <= max(side, _LEAST_WINDOW):
-        return [(slice(0, length), np.ones(length))]
     steps = math.ceil(length / step)
     count = min(math.ceil(length / side), steps)
     bounds = [min(steps * k // count * step, length) for k in range(count + 1)]
-    margin = step * math.ceil(max(_MARGIN, (_LEAST_WINDOW - side) / 2) / step)
+    margin = step * math.ceil(_MARGIN / step)
     spans, total = [], np.zeros(length)
     for first, last in pairwise(bounds):
         window = slice(max(first - margin, 0), min(last + margin, length))

@@ -6,7 +6,7 @@ from csimaging.core.arrays import Array, Shape
 from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene, upright_mask, upright_matrix
 from csimaging.io.limits import describe
-from csimaging.io.read import Scene, read_scene
+from csimaging.io.read import as_scene
 from csimaging.io.roles import CODERS, Finder
 from csimaging.pipeline.job import Job
 from csimaging.pipeline.loading.flags import Flags
@@ -19,7 +19,7 @@ def simulated(finder: Finder, flags: Flags) -> Job:
     """A video longer than the mask, or than --shape, makes several snapshots."""
     request = flags.request
     named, options = flags.operator_options()
-    scene = _scene(finder, flags)
+    scene = as_scene(finder.main("truth", called="scene"))
     whole = scene.values
     wants_mask = named is None or named.takes("mask")
     if wants_mask and not options.keys() & CODERS and (mask := finder.beside("mask")):
@@ -64,13 +64,6 @@ def simulated(finder: Finder, flags: Flags) -> Job:
         simulated=True,
     )
     return with_truth(job, flags.variable("truth"), flags)
-
-
-def _scene(finder: Finder, flags: Flags) -> Scene:
-    variable = finder.main("truth", called="scene")
-    several = len(finder.contents.variables) > 1
-    argument = f"{variable.path}:{variable.name}" if several else flags.source
-    return read_scene(argument, decimal=flags.request.decimal)
 
 
 def _snapshot_shape(camera: Recipe, options: Options, whole: Shape) -> Shape:

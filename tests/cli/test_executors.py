@@ -1,0 +1,142 @@
+"""The library's calls, on executors that are not Dask."""
+
+import pickle
+import threading
+import tracemalloc
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import csimaging as cs
+from csimaging.core.threads import thread_count
+from csimaging.pipeline.batch import reconstruct_files, reconstruct_many
+
+
+class Wire(Executor):
+    """One worker that is given only bytes."""
+
+    _max_workers = 1
+
+    def __init__(self):
+        self.sent = []
+
+    def submit(self, function, /, *arguments):
+        self.sent.append(pickle.dumps((function, arguments)))
+        function, arguments = pickle.loads(self.sent[-1])
+        future = Future()
+        future.set_result(pickle.loads(pickle.dumps(function(*arguments))))
+        return future
+
+
+@pytest.fixture
+def camera():
+    return cs.operator("cacti", shape=(24, 28, 4))
+
+
+@pytest.fixture
+def snapshots(camera, frames):
+    return [camera.forward(frames[..., first : first + 4]) for first in range(12)]
+
+
+@pytest.mark.parametrize("executor", [lambda: None, Wire, lambda: ThreadPoolExecutor(3)])
+def test_results_are_those_of_reconstruct_in_order(camera, snapshots, executor):
+    buffer = np.empty_like(snapshots[0])
+    refilled = (np.copyto(buffer, y) or buffer for y in snapshots)
+    options = {"transform": "tv", "iterations": 9, "bounds": (0, 150)}
+    results = list(reconstruct_many(refilled, camera, executor=executor(), **options))
+    for y, result in zip(snapshots, results, strict=True):
+        assert np.array_equal(result.image, cs.reconstruct(y, camera, **options).image)
+
+
+def test_a_plain_matrix_stays_double():
+    A, x = np.random.default_rng(0).normal(size=(20, 30)), np.eye(30)[:2]
+    found = reconstruct_many(x @ A.T, A, solver="gap:sparsity=2")
+    assert np.allclose([result.image for result in found], x, rtol=0, atol=1e-10)
+
+
+def test_an_endless_source_is_read_only_a_little_ahead(camera, snapshots):
+    taken = []
+
+    def endless():
+        while True:
+            taken.append(None)
+            yield snapshots[0]
+
+    with ThreadPoolExecutor(2) as executor:
+        results = reconstruct_many(endless(), camera, iterations=2, executor=executor)
+        for done in range(40):
+            next(results)
+            assert len(taken) <= done + 14
+        results.close()
+
+
+def test_an_error_comes_in_its_turn(camera, snapshots):
+    results = reconstruct_many([snapshots[0], np.ones(3)], camera, executor=Wire())
+    assert next(results).image.shape == camera.input_shape
+    with pytest.raises(cs.InputError, match="must have shape"):
+        next(results)
+
+
+def test_threads_share_the_cores(camera, snapshots, monkeypatch):
+    monkeypatch.setenv("CSIMG_THREADS", "6")
+    seen, blas = set(), lambda: [it["num_threads"] for it in threadpool_info()]
+
+    def prior(x, sigma):
+        seen.add((thread_count(), max(blas()), threading.current_thread().name[:3]))
+        return x
+
+    import scipy.linalg  # noqa: F401
+
+    before = blas()
+    with ThreadPoolExecutor(6, "lab") as executor:
+        list(reconstruct_many(snapshots, camera, transform=prior, iterations=2, executor=executor))
+    assert (seen, blas()) == ({(1, 1, "lab")}, before)
+
+
+def test_the_mask_does_not_travel_with_every_snapshot(archive, results, csimg):
+    csimg.json(archive, "-o", "serial")
+    wire, mask = Wire(), np.load("mask.npy").astype(float).tobytes()
+    reconstruct_files("in", "out", mask=Path("mask.npy"), iterations=4, executor=wire)
+    assert results("out") == results("serial")
+    assert 1 <= sum(mask in message for message in wire.sent) <= 3
+
+
+def test_processes(archive, results, csimg):
+    csimg.json(archive, "-o", "serial")
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        records = reconstruct_files(
+            ["in", "none.npy"], "out", mask="mask.npy", iterations=4, executor=executor
+        )
+    assert [record["status"] for record in records] == ["done"] * 4 + ["failed"]
+    assert results("out") == results("serial")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ration": 1}, "ratio"),
+        ({"mask": np.ones(3)}, "reconstruct_many"),
+        ({"executor": 2}, "Dask"),
+    ],
+)
+def test_refusals(archive, options, cause):
+    with pytest.raises(cs.InputError, match=cause):
+        reconstruct_files("in", "out", **options)
+
+
+@pytest.mark.parametrize("scene", [(48, 48, 8), (48, 48, 3)])
+def test_memory_does_not_grow_with_the_snapshots(csimg, scene):
+    camera = {"operator": "cacti" if scene[2] == 8 else "coded-aperture:cell=2x2", "shape": scene}
+    sensor, peaks = cs.operator(camera["operator"], shape=scene).output_shape, []
+    for count in (3, 10, 100):
+        np.save("y.npy", np.random.default_rng(0).random((*sensor, count), np.float32))
+        tracemalloc.start()
+        (record,) = reconstruct_files("y.npy", "out", iterations=1, **camera)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert record["snapshots"] == count, record
+    assert peaks[2] - peaks[1] < 0.2 * 90 * 4 * np.prod(scene)

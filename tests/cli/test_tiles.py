@@ -1,0 +1,104 @@
+"""Tiles cost next to nothing, and leave no seam."""
+
+import json
+import os
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+
+import csimaging as cs
+from csimaging.pipeline.batch import reconstruct_many
+from csimaging.pipeline.batch.mosaic import sample
+
+
+@pytest.fixture
+def patchy(csimg, samples):
+    """A video with detail on its left, and on its right a flat wall and darkness."""
+    still = iio.imread(samples / "camera.png")[30:126, 70:200].astype(float)
+    video = np.dstack([np.roll(still, t, axis=1) for t in range(4)])
+    video[:, 70:] = 180
+    video[48:, 70:] = 0
+    np.save("video.npy", video)
+    iio.imwrite("still.png", video[..., 0].astype(np.uint8))
+    return video
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [
+        "video.npy --operator cacti",
+        "video.npy --operator cacti --snr 20",
+        "video.npy --operator cassi:step=2",
+        "still.png --operator block:size=12 --ratio 0.25",
+        "still.png --operator coded-aperture --ratio 0.25 --snr 25",
+    ],
+)
+def test_tiles_match_the_whole(csimg, patchy, camera):
+    csimg.json(f"sense {camera} -o capture.npz")
+    line = f"capture.npz --truth {camera.split()[0]}"
+    (plain, whole), (tiled, image) = csimg.solved(line), csimg.solved(f"{line} --tile 40")
+    assert not np.array_equal(whole, image)
+    assert tiled["psnr_db"] > plain["psnr_db"] - 0.1
+    assert tiled["noise_std"] == plain["noise_std"]
+    truth = patchy if whole.ndim == 3 else patchy[..., 0]
+    for axis in (0, 1):  # A seam would be a line whose error, or whose step, stands out.
+        errors = [
+            np.moveaxis(x - truth, axis, 0).reshape(x.shape[axis], -1) for x in (whole, image)
+        ]
+        for before, after in (errors, np.diff(errors, axis=1)):
+            assert (after.std(axis=1) < 1.25 * before.std(axis=1) + 0.5).all()
+
+
+def test_a_costly_prior_is_tiled_from_the_same_start(csimg, patchy):
+    iio.imwrite("strip.png", patchy[:32, :, 0].astype(np.uint8))
+    line = "strip.png --operator coded-aperture --ratio 0.25 --transform nonlocal --iterations 6"
+    plain, tiled = csimg.solved(line)[0], csimg.solved(f"{line} --tile 65")[0]
+    assert tiled["psnr_db"] > plain["psnr_db"] - 0.1
+
+
+def test_the_weights_sum_to_one_and_a_blind_tile_does_no_harm():
+    mask = np.ones((50, 203), np.float32)
+    mask[:, 130:] = 0
+    camera = cs.operator("coded-aperture", mask=mask, cell=(1, 1))
+    scene = np.random.default_rng(0).random(mask.shape)
+    (result,) = reconstruct_many(
+        [camera.forward(scene)], camera, tile=17, transform=lambda x, sigma: x, iterations=4
+    )
+    assert np.allclose(result.image[:, :130], scene[:, :130], atol=1e-3)
+    assert np.isfinite(result.image).all()
+
+
+def test_the_sample_of_a_large_scene_has_its_readings():
+    camera = cs.operator("block", shape=(500, 450), size=10)
+    scene = np.random.default_rng(0).random(camera.input_shape, np.float32)
+    mosaic, y = sample(camera, camera.forward(scene))
+    assert y.size < camera.forward(scene).size
+    fit = mosaic.adjoint(mosaic.solve_gram(y))
+    assert np.allclose(mosaic.forward(fit), y, atol=1e-3)
+    whole = camera.adjoint(camera.solve_gram(camera.forward(scene)))
+    assert np.allclose(fit[:70], whole[:70, :70], atol=1e-3)
+
+
+@pytest.mark.parametrize("operator", ["hadamard", "bare"])
+def test_an_operator_that_is_not_local_says_so(csimg, picture, plugins, operator):
+    message = csimg.refuses(f"reconstruct scene.png --tile 16 --operator {operator}")
+    assert f"{operator} is not local" in message
+
+
+def test_after_ctrl_c_the_other_tiles_have_a_first_guess(csimg, patchy, interrupt, decibels):
+    interrupt(4 + 4 + 2)
+    line = "reconstruct still.png --operator coded-aperture --tile 40 --iterations 4 -o out.npy"
+    run = csimg(line, "--json")
+    assert (run.status, json.loads(run.out)["partial"]) == (130, True)
+    assert decibels(patchy[..., 0], np.load("out-partial.npy")) > 18
+
+
+@pytest.mark.skipif("CSIMG_DATA" not in os.environ, reason="CSIMG_DATA names no public data")
+@pytest.mark.parametrize("line", ["video/drop8_cacti.mat", "set11/house.tif --operator block"])
+def test_public_data(csimg, line):
+    name, *more = line.split()
+    file = Path(os.environ["CSIMG_DATA"], name)
+    plain, tiled = (csimg.json("reconstruct", file, *more, *it) for it in ((), ("--tile", 128)))
+    assert tiled["psnr_db"] > plain["psnr_db"] - 0.1
