@@ -8,7 +8,9 @@ import atexit
 import gc
 import os
 import pkgutil
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -25,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run `csimg` and return its exit status."""
     if arguments is None:
         _spare_the_collector()
+        sys.unraisablehook = _press_again
     words = list(sys.argv[1:] if arguments is None else arguments)
     line = ["csimg", *words]
     status = exit_status(lambda: _app(words)(words or ["--help"], prog_name="csimg", obj=line))
@@ -39,6 +42,14 @@ def _spare_the_collector() -> None:
     """Imports make countless lasting objects, which need no scanning as they come, nor at exit."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def _press_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that arrives in a destructor, or in a callback of the compiler."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _app(words: list[str]) -> typer.Typer:

@@ -36,6 +36,7 @@ def command(
     from csimaging.io.limits import describe
     from csimaging.io.outputs import check_destination, fresh_name
     from csimaging.io.read import split_argument
+    from csimaging.pipeline.batch.interrupts import interruptibly
     from csimaging.pipeline.loading import load_scene
     from csimaging.pipeline.loading.captured import capture_of
     from csimaging.pipeline.request import Request, parse_shape
@@ -55,13 +56,13 @@ def command(
         raise InputError(f"Cannot write {path}: a capture is a .npz file. Give it that suffix.")
     check_destination(path, inputs=[file], force=force)
     with compile_notice():
-        job = load_scene(file, request)
+        job = interruptibly(lambda: load_scene(file, request))
         check_destination(path, inputs=job.inputs, force=force)
         remark(job.notes, job.warnings)
-        capture = capture_of(job, snr)
+        capture = interruptibly(lambda: capture_of(job, snr))
     write_capture(path, capture)
 
-    count = capture.measurements.size
+    count = math.prod(capture.measurements.shape)
     reached = count / (len(job) * math.prod(capture.shape))
     if json:
         facts: dict[str, object] = {"shape": capture.shape, "kind": job.kind, "snapshots": len(job)}

@@ -18,7 +18,7 @@ from csimaging.io import limits
 from csimaging.io.atomic import atomic_write
 from csimaging.io.npy import load_member
 from csimaging.io.read import open_file
-from csimaging.io.variables import Array, Contents, Kind
+from csimaging.io.variables import Array, Contents, Kind, Variable
 
 VERSION = 1
 _HEADER = "csimaging_capture"
@@ -41,8 +41,15 @@ class Capture:
     bits: int | None
     snr: float | None
     snapshots: int
-    measurements: Array
+    measurements: Array | Variable
     """In the operator's output shape, with a last axis for the snapshots if there are several."""
+
+    def snapshot(self, index: int) -> Array:
+        """Of a capture that was read from a file, only this much is loaded."""
+        stored = self.measurements
+        if isinstance(stored, Variable):
+            return stored.read_slice(index) if self.snapshots > 1 else stored.read()
+        return stored[..., index] if self.snapshots > 1 else stored
 
 
 def is_capture(path: Path) -> bool:
@@ -75,7 +82,7 @@ def read_capture(path: Path) -> Capture:
             if not sound(fields[name]):
                 raise _damaged(f"its {name} is missing or makes no sense")
         options = {key: _unpacked(value, contents) for key, value in header["options"].items()}
-        measurements = _member("measurements", contents)
+        measurements = _variable("measurements", contents)
     fields |= {"options": options, "shape": tuple(header["shape"]), "measurements": measurements}
     return Capture(**fields)
 
@@ -123,10 +130,14 @@ def _unpacked(value: Any, contents: Contents) -> Any:
     return coo_array((entries, (rows.astype(int), columns.astype(int))), tuple(value["shape"]))
 
 
-def _member(name: str, contents: Contents) -> Array:
+def _variable(name: str, contents: Contents) -> Variable:
     if name not in contents.variables or contents.variables[name].dtype.kind == "c":
         raise _damaged(f"it lacks the real array {name!r}")
-    limits.check_bytes(contents.variables[name].shape, 8)
+    return contents.variables[name]
+
+
+def _member(name: str, contents: Contents) -> Array:
+    limits.check_bytes(_variable(name, contents).shape, 8)
     return load_member(contents.path, f"{name}.npy")
 
 

@@ -31,7 +31,10 @@ def scan(path: Path) -> Contents:
                 reverse = matlab or "MATLAB_class" in node.attrs
                 shape = node.shape[::-1] if reverse else node.shape
                 load = partial(_load, path, name, reverse)
-                variables.append(Variable(path, name, shape, _dtype(node), load, load))
+                row = partial(load, first=True)
+                variables.append(
+                    Variable(path, name, shape, _dtype(node), load, load, load_row=row)
+                )
     return Contents.of(path, variables, notes)
 
 
@@ -95,11 +98,14 @@ def _values(dataset: Any, where: Any = ()) -> Array:
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def _load(path: Path, name: str, reverse: bool, index: int | None = None) -> Array:
+def _load(
+    path: Path, name: str, reverse: bool, index: int | None = None, first: bool = False
+) -> Array:
+    """The array, or one index of its last axis or its `first`."""
     with _open(path) as root:
-        if reverse:
-            return _values(root[name], () if index is None else index).T
-        return _values(root[name], () if index is None else (..., index))
+        where = () if index is None else index if first != reverse else (..., index)
+        values = _values(root[name], where)
+    return values.T if reverse else values
 
 
 def _sparse_parts(group: Any) -> dict[str, Any]:

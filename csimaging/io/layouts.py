@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +39,8 @@ def snapshots_in(variable: Variable, shape: Shape) -> Layout | None:
     if _fits(given[:-1], wanted):
         return Layout(given[-1], lambda at: _slice(variable, at).reshape(shape))
     if _fits(given[1:], wanted):
-        whole, note = cache(variable.read), "Took the first axis to count the snapshots."
-        return Layout(given[0], lambda at: whole().reshape(-1, *shape)[at], (note,))
+        note = "Took the first axis to count the snapshots."
+        return Layout(given[0], lambda at: _row(variable, at).reshape(shape), (note,))
     return None
 
 
@@ -56,8 +55,7 @@ def scenes_in(variable: Variable, shape: Shape, video: bool) -> Layout | None:
         length, frame = given[2], lambda at: _slice(variable, at).reshape(shape[:2])
     elif given[1:] == shape[:2]:
         notes.append(f"Took the first axis of {variable.name} to count its frames.")
-        whole = cache(variable.read)
-        length, frame = given[0], lambda at: whole().reshape(given)[at]
+        length, frame = given[0], lambda at: _row(variable, at).reshape(shape[:2])
     else:
         return None
     if left := length % frames:
@@ -84,3 +82,10 @@ def _slice(variable: Variable, index: int) -> Array:
     if variable.shape[-1] > 1:
         return variable.read_slice(index)
     return variable.read().squeeze()[..., index]
+
+
+def _row(variable: Variable, index: int) -> Array:
+    """One index of the first axis that is longer than one."""
+    if variable.shape[0] > 1:
+        return variable.read_row(index)
+    return np.asarray(variable.read_row(0).squeeze()[index])

@@ -1,8 +1,13 @@
 """NumPy's .npy and .npz. Only headers and raw values are read, so no pickle is ever loaded."""
 
 import math
+import shutil
+import tempfile
+import weakref
 import zipfile
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -15,7 +20,11 @@ from csimaging.io import limits
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
 _HEADER_BYTES = 2**14
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**22
+_HELD_BYTES = 2**22
+"""A larger member of an archive is not held in memory while its slices are read."""
+
+_Source = Path | IO[bytes]
 
 
 class _Header(NamedTuple):
@@ -34,10 +43,8 @@ def scan(path: Path) -> Contents:
         header = _read_header(file, path.stat().st_size)
     if header.dtype.kind not in NUMERIC:
         return Contents.of(path, [], [_left_out("the array", header)])
-    load, load_slice = partial(_load, path, header), partial(_load_slice, path, header)
-    return Contents.of(
-        path, [Variable(path, "array", header.shape, header.dtype, load, load_slice)], []
-    )
+    variable = Variable(path, "array", header.shape, header.dtype, partial(_load, path, header))
+    return Contents.of(path, [_sliced(variable, header, lambda: path)], [])
 
 
 def load_member(path: Path, member: str) -> Array:
@@ -59,10 +66,40 @@ def _scan_archive(path: Path) -> Contents:
             limits.check_packing(info.file_size, path.stat().st_size)
             if header.dtype.kind in NUMERIC:
                 load = partial(load_member, path, info.filename)
-                variables.append(Variable(path, name, header.shape, header.dtype, load))
+                variable = Variable(path, name, header.shape, header.dtype, load)
+                if info.file_size > _HELD_BYTES:
+                    source = cache(partial(_unpacked, variable, info.filename))
+                    variable = _sliced(variable, header, source)
+                variables.append(variable)
             elif header.dtype.kind not in "SU":
                 notes.append(_left_out(name, header))
     return Contents.of(path, variables, notes)
+
+
+def _unpacked(whole: Variable, name: str) -> IO[bytes]:
+    """A member as a nameless file, which lasts as long as its variable."""
+    with zipfile.ZipFile(whole.path) as archive, archive.open(name) as member:
+        try:
+            copy = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(whole, copy.close)
+            shutil.copyfileobj(member, copy)
+            copy.flush()
+        except OSError as error:
+            raise InputError(
+                f"it cannot be unpacked in the temporary folder: {error.strerror}. Make room "
+                "there, or name another in TMPDIR."
+            ) from error
+    return copy
+
+
+def _sliced(variable: Variable, header: _Header, source: Callable[[], _Source]) -> Variable:
+    """The variable, reading its slices and rows straight from a file."""
+    transposed = header._replace(shape=header.shape[::-1], fortran=not header.fortran)
+    return replace(
+        variable,
+        load_slice=lambda index: _load_slice(source(), header, index),
+        load_row=lambda index: _load_slice(source(), transposed, index).T,
+    )
 
 
 def _member_header(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> _Header:
@@ -90,17 +127,19 @@ def _left_out(name: str, header: _Header) -> str:
     return f"Left out {name}: it holds {what}."
 
 
-def _load(path: Path, header: _Header) -> Array:
-    values = np.fromfile(path, header.dtype, math.prod(header.shape), offset=header.offset)
+def _load(source: _Source, header: _Header) -> Array:
+    if not isinstance(source, Path):
+        source.seek(0)
+    values = np.fromfile(source, header.dtype, math.prod(header.shape), offset=header.offset)
     return values.reshape(header.shape, order="F" if header.fortran else "C")
 
 
-def _load_slice(path: Path, header: _Header, index: int) -> Array:
+def _load_slice(source: _Source, header: _Header, index: int) -> Array:
     shape, length, itemsize = header.shape[:-1], header.shape[-1], header.dtype.itemsize
     count = math.prod(shape)
     if header.fortran:
         return _load(
-            path, header._replace(shape=shape, offset=header.offset + index * count * itemsize)
+            source, header._replace(shape=shape, offset=header.offset + index * count * itemsize)
         )
     # The slice is spread over the whole file. Mapping a block at a time keeps memory flat.
     values = np.empty(count, header.dtype)
@@ -108,5 +147,5 @@ def _load_slice(path: Path, header: _Header, index: int) -> Array:
     for start in range(0, count, step):
         part = values[start : start + step]
         offset = header.offset + start * length * itemsize
-        part[:] = np.memmap(path, header.dtype, "r", offset, (len(part), length))[:, index]
+        part[:] = np.memmap(source, header.dtype, "r", offset, (len(part), length))[:, index]
     return values.reshape(shape)

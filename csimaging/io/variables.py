@@ -35,6 +35,7 @@ class Variable:
     sparse: bool = False
     kind: Kind | None = None  # known for pictures only
     bits: int | None = None  # of a picture's unsigned samples
+    load_row: Callable[[int], Array] | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return f"{self.name} ({describe(self.shape)} {'sparse ' * self.sparse}{self.dtype.name})"
@@ -54,6 +55,15 @@ class Variable:
         with reading(self.path):
             check_bytes(self.shape[:-1], self._float.itemsize)
             return self._as_float(self.load_slice(index))
+
+    def read_row(self, index: int) -> Array:
+        """`read()[index]`, without reading the rest where the format allows."""
+        index = range(self.shape[0])[index]
+        if self.load_row is None:
+            return np.array(self._whole[index])
+        with reading(self.path):
+            check_bytes(self.shape[1:], self._float.itemsize)
+            return self._as_float(self.load_row(index))
 
     def read_matrix(self) -> Any:
         """Like `read`, but a sparse matrix stays a SciPy sparse array."""

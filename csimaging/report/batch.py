@@ -16,14 +16,14 @@ from csimaging.report.markup import Content, tag
 
 _MOST_PICTURES, _LONGEST_SIDE = 120, 192
 _GALLERY = "grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); overflow-wrap: anywhere"
-_HEADER = "Input", "Status", "Result", "Operator", "Transform", "PSNR", "SSIM", "Hold-out", "Time"
+_HEADER = "Input", "Status", "Result", "PSNR", "SSIM", "Hold-out", "Time"
 _PAGE_HEAD = 2**16
 
 
 def write_batch_report(path: Path, whole: Mapping[str, Any], command: str) -> None:
     """Write the page atomically, from the record that `--json` prints."""
     records = whole["results"]
-    notes = [f"{whole['failed']} of {len(records)} files failed."] if whole["failed"] else []
+    notes = [f"{it['input']} failed. {it['error']}" for it in records if it["error"]]
     if whole["partial"]:
         notes.append(f"The run was interrupted, and {whole['left']} files are not complete.")
     counts = {key.title(): f"{whole[key]:,}" for key in ("done", "skipped", "failed")}
@@ -44,7 +44,7 @@ def write_batch_report(path: Path, whole: Mapping[str, Any], command: str) -> No
         _gallery([record for record in records if record["output"]]),
         page.section("All files", _table(records)),
         page.section("Warnings", page.notices(warnings)) if warnings else None,
-        page.provenance(command, {}),
+        page.provenance(command, _methods(records)),
     )
 
 
@@ -62,23 +62,28 @@ def _mark(folder: Path) -> str:
 
 def _table(records: list[dict[str, Any]]) -> Content:
     rows = [_row(record) for record in records]
-    full = [row for row in rows if len(row) == len(_HEADER)]
-    used = [at for at in range(len(_HEADER)) if at < 3 or any(row[at] for row in full)]
-    kept = [[row[at] for at in used if at < len(row)] for row in rows]
+    used = [at for at in range(len(_HEADER)) if any(row[at] for row in rows)]
+    kept = [[row[at] or "–" for at in used] for row in rows]
     return page.table([_HEADER[at] for at in used], kept, "cells")
 
 
 def _row(record: dict[str, Any]) -> list[Content]:
-    if record["output"] is None:
-        return [record["input"], record["status"], tag("span", record["error"], class_="failed")]
     return [
-        *(record["input"], record["status"], record["output"].name),
-        *(record["operator"], record["transform"]),
-        page.number(record["psnr_db"], ".2f", "dB"),
-        page.number(record["ssim"], ".3f"),
-        page.number(record["holdout_db"], ".1f", "dB"),
-        page.duration(record["seconds"]),
+        record["input"],
+        tag("span", record["status"], class_="failed") if record["error"] else record["status"],
+        record["output"] and record["output"].name,
+        page.number(record.get("psnr_db"), ".2f", "dB"),
+        page.number(record.get("ssim"), ".3f"),
+        page.number(record.get("holdout_db"), ".1f", "dB"),
+        page.duration(record.get("seconds")),
     ]
+
+
+def _methods(records: list[dict[str, Any]]) -> dict[str, str | None]:
+    return {
+        key.title(): ", ".join(dict.fromkeys(it[key] for it in records if key in it)) or None
+        for key in ("operator", "transform", "solver")
+    }
 
 
 def _gallery(records: list[dict[str, Any]]) -> Content:

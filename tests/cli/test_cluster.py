@@ -40,7 +40,7 @@ class Cluster:
         process = subprocess.Popen(
             [sys.executable, "-m", "dask", *words, *local],
             cwd=self._folder,
-            env=os.environ | environment,
+            env=os.environ | environment | {"TMPDIR": str(self._folder)},
             stderr=subprocess.DEVNULL,
         )
         self._stack.callback(process.wait)

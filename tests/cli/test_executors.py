@@ -7,6 +7,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from multiprocessing import get_context
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
@@ -14,6 +15,8 @@ from threadpoolctl import threadpool_info
 import csimaging as cs
 from csimaging.core.threads import thread_count
 from csimaging.pipeline.batch import reconstruct_files, reconstruct_many
+from csimaging.pipeline.loading import load
+from csimaging.pipeline.request import Request
 
 
 class Wire(Executor):
@@ -140,3 +143,32 @@ def test_memory_does_not_grow_with_the_snapshots(csimg, scene):
         tracemalloc.stop()
         assert record["snapshots"] == count, record
     assert peaks[2] - peaks[1] < 0.2 * 90 * 4 * np.prod(scene)
+
+
+@pytest.mark.parametrize("name", ["last.npz", "first.npz", "first.npy", "first.h5", "capture.npz"])
+def test_a_long_file_is_read_a_snapshot_at_a_time(csimg, name):
+    y = np.random.default_rng(0).integers(0, 9, (64, 70, 300)).astype(np.float32)
+    first, flags = (
+        np.ascontiguousarray(np.moveaxis(y, 2, 0)),
+        {"shape": (64, 70, 1), "operator": "cacti"},
+    )
+    if name == "capture.npz":
+        np.save("video.npy", y.repeat(2, axis=2))
+        np.save("mask.npy", np.full((64, 70, 2), 0.5))
+        csimg.json("sense video.npy --operator cacti --mask mask.npy -o", name)
+        flags = {}
+    elif name.endswith(".npz"):
+        np.savez_compressed(name, meas=first if "first" in name else y)
+    elif name.endswith(".npy"):
+        np.save(name, first)
+    else:
+        with h5py.File(name, "w") as file:
+            file["meas"] = first
+    load(name, Request(**flags))  # It imports what it needs.
+    tracemalloc.start()
+    job = load(name, Request(**flags))
+    same = [np.array_equal(job.read(at), y[..., at]) for at in (299, 0, 7)]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (len(job), same) == (300, [True] * 3)
+    assert peak < y.nbytes / 4

@@ -25,7 +25,8 @@ def launch():
 
     def launch(line, before=""):
         code = (
-            "import resource, signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+            "import resource, signal, sys\n"
+            "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
             f"from csimaging.cli import main\n{before}\nsys.exit(main())"
         )
         process = subprocess.Popen(

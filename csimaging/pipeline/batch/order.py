@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from csimaging.pipeline.batch.interrupts import interruptibly
 from csimaging.pipeline.batch.rehearsal import Plan, rehearse
 from csimaging.pipeline.batch.task import Task, Tracer
 from csimaging.pipeline.batch.tiles import Tile, blend
@@ -23,6 +22,7 @@ class Order:
 
     units: Iterable[Unit]
     count: int = 1
+    """Of the units."""
     method: Method
     accept: Callable[[Outcome], object]
     """Takes each unit's outcome, as they come. If it raises an error, the order fails."""
@@ -47,8 +47,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, order: Order, unit: Unit) -> "Snapshot":
-        plan = interruptibly(lambda: rehearse(unit, order.method)) if order.tiles else None
-        return cls(order, unit, plan=plan)
+        return cls(order, unit, plan=rehearse(unit, order.method) if order.tiles else None)
 
     def tasks(self, tracer: Tracer | None) -> Iterator[Task]:
         order, unit = self.order, self.unit

@@ -8,6 +8,9 @@ levels that led to the rehearsal's result.
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from csimaging.core.arrays import Array, Scene
 from csimaging.core.operator import scene_kind
@@ -18,9 +21,17 @@ from csimaging.pipeline.batch.mosaic import sample
 from csimaging.pipeline.job import Unit
 from csimaging.pipeline.recipe import Prebuilt
 from csimaging.pipeline.solve import Method, solve
+from csimaging.pipeline.subset import Subset, has_fast_solve
 
-Stage = tuple[bool, tuple[Level, ...]]
-"""Whether the prior is the fast one that makes a start for a costly one, and the levels."""
+
+class Stage(NamedTuple):
+    """One call of a solver."""
+
+    levels: tuple[Level, ...]
+    fast: bool
+    """Whether its prior is the fast one, which makes a start for a costly one."""
+    fed_back: bool
+    """Whether it is given the feedback of the step before."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,7 @@ class Plan:
             solver=Prebuilt.of(
                 "solver", _Follower(method.solver.built, prior, default, self.stages)
             ),
-            iterations=sum(len(levels) for _, levels in self.stages),
+            iterations=sum(len(stage.levels) for stage in self.stages),
         )
 
 
@@ -100,7 +111,7 @@ class _Recorder(Solver):
                 yield level
 
         for count, step in enumerate(self._solver.steps(replace(problem, levels=noted())), 1):
-            self.stages = (*before, (fast, tuple(taken[:count])))
+            self.stages = (*before, Stage(tuple(taken[:count]), fast, problem.feedback is not None))
             self._made.append((weakref.ref(step.estimate), self.stages))
             yield step
 
@@ -116,10 +127,19 @@ class _Follower(Solver):
         self._solver, self._priors, self._stages = solver, (prior, fast), stages
 
     def steps(self, problem: Problem) -> Iterator[Step]:
+        if not has_fast_solve(problem.operator):  # A subset settles for rough solves.
+            whole = Subset(problem.operator, np.zeros(0, np.intp))
+            problem = replace(problem, operator=whole, measurements=problem.measurements.ravel())
         priors = [prior.begin(scene_kind(problem.operator)) for prior in self._priors]
-        estimate = problem.clip(problem.operator.first_guess(problem.measurements))
-        for fast, levels in self._stages:
-            stage = replace(problem, prior=priors[fast], start=estimate, levels=levels)
-            for step in self._solver.steps(stage):
-                estimate = step.estimate
+        guess = problem.clip(problem.operator.first_guess(problem.measurements))
+        step = Step(guess, guess)
+        for stage in self._stages:
+            part = replace(
+                problem,
+                prior=priors[stage.fast],
+                start=step.estimate,
+                feedback=step.projected - step.estimate if stage.fed_back else None,
+                levels=stage.levels,
+            )
+            for step in self._solver.steps(part):
                 yield step

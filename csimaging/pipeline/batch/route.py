@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from csimaging.pipeline.batch.interrupts import undisturbed
+from csimaging.pipeline.batch.interrupts import interruptibly, undisturbed
 from csimaging.pipeline.batch.order import Order, Snapshot
 from csimaging.pipeline.batch.pools import Arrival, pool_for
 from csimaging.pipeline.batch.task import Task, Tracer
@@ -45,17 +45,17 @@ class Route:
     def add(self, order: Order) -> None:
         """Return once the order's last task is under way, handing on results meanwhile."""
         self._open[order], self._feeding = [], order
-        units, tracer = iter(order.units), order.tracer
-        while order in self._open:
+        snapshots, tracer = (Snapshot.of(order, unit) for unit in order.units), order.tracer
+        for _ in range(order.count):
             try:
-                snapshot = Snapshot.of(order, next(units))
-            except StopIteration:
-                break
+                snapshot = interruptibly(lambda: next(snapshots))
             except Exception as error:
                 self._close(order, error)
-            else:
-                self._feed(snapshot, tracer)
-                tracer = None
+                break
+            self._feed(snapshot, tracer)
+            if order not in self._open:
+                break
+            tracer = None
         self._feeding = None
         with undisturbed():
             self._close_if_done(order)

@@ -56,13 +56,15 @@ def captured(flags: Flags) -> Job:
         camera = _rebuilt(capture)
     except InputError as error:
         raise InputError(f"Cannot use the capture {flags.source}. {error}") from None
-    parts = capture.measurements.reshape(*camera.built.output_shape, capture.snapshots)
+    first = capture.snapshot(0)  # Damage shows when it is unpacked.
     job = Job(
         source=flags.source,
         camera=camera,
         kind=capture.kind,
         snapshots=capture.snapshots,
-        read=lambda index: np.array(parts[..., index], camera.built.dtype),
+        read=lambda index: np.array(
+            capture.snapshot(index) if index else first, camera.built.dtype
+        ),
         data_range=capture.data_range,
         white=capture.data_range if capture.nonnegative else None,
         bits=capture.bits,
@@ -160,7 +162,8 @@ def _installed(capture: Capture) -> str:
 
 def _check_size(capture: Capture) -> None:
     check_scene(capture.shape)
-    size, count = math.prod(capture.shape), capture.measurements.size // capture.snapshots
+    size = math.prod(capture.shape)
+    count = math.prod(capture.measurements.shape) // capture.snapshots
     axes = {"signal": len(capture.shape), "grey": 2}.get(capture.kind, 3)
     stated = capture.options.get("shape", capture.shape)
     if axes != len(capture.shape) or not np.array_equal(stated, capture.shape):
