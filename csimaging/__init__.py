@@ -13,13 +13,15 @@ from csimaging.core.operator import Operator
 from csimaging.core.prior import Denoiser, Schedule, Transform
 from csimaging.core.registry import operator, solver, transform
 from csimaging.core.solver import Level, Problem, Solver, Step
+from csimaging.pipeline.batch import reconstruct_files, reconstruct_many
 from csimaging.pipeline.reconstruct import reconstruct
 from csimaging.pipeline.result import Record, Result
 from csimaging.pipeline.simulate import simulate
 
 __version__ = "0.1.0"
 
-__all__ = ["Array", "Scene", "Shape",
+__all__ = [
+    "Array",
     "CsimagingError",
     "DataWarning",
     "Denoiser",
@@ -31,13 +33,17 @@ __all__ = ["Array", "Scene", "Shape",
     "Problem",
     "Record",
     "Result",
+    "Scene",
     "Schedule",
+    "Shape",
     "Solver",
     "Step",
     "Transform",
     "operator",
     "psnr",
     "reconstruct",
+    "reconstruct_files",
+    "reconstruct_many",
     "simulate",
     "solver",
     "ssim",

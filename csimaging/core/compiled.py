@@ -1,7 +1,7 @@
 """How kernels are compiled. Importing this imports Numba, so only kernel modules do."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,9 +21,17 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, free of the GIL, and cache it on disk where possible."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    if save := getattr(getattr(compiled, "_cache", None), "save_overload", None):
+
+        def save_if_room(*arguments: Any) -> None:
+            with suppress(OSError):  # A full disk costs the cache, not the run.
+                save(*arguments)
+
+        compiled._cache.save_overload = save_if_room
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -1,5 +1,6 @@
 """The contracts of a prior: what makes an estimate look like an image."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -25,8 +26,16 @@ class Schedule:
     """The least that sigma falls to, over the scene's standard deviation."""
     damping: float = 1.0
     """The product of sigma and ρ that suits noisy data, over the noise in a pixel of Aᵀy."""
+    caution: float = 0.0
+    """The share of the estimate's error that is taken for noise even when none shows."""
+    misfit: float = math.inf
+    """An error beyond this, over the standard deviation, is blamed on the prior, not on noise."""
     refines: bool = False
     """Whether the prior is costly, and so starts from the result of the default prior."""
+
+
+EXACTLY_SPARSE = Schedule(iterations=300, first=2.0, last=0.01, damping=2.0, misfit=0.7)
+"""For signals that can be recovered to rounding error."""
 
 
 class Denoiser(ABC):

@@ -8,7 +8,7 @@ notices changes to a kernel's own file only.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -26,12 +26,16 @@ _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _ZEROS = ir.Constant(_FLOATS, None)
 
 
-class Vector(types.Type):  # type: ignore[misc]
+Vector: TypeAlias = Any
+"""A vector in annotations. It exists only inside kernels."""
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
     """Numba's type for `LANES` floats."""
 
 
-_vector = Vector("Vector")
-register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+_vector = _VectorType("Vector")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 
 
 def aligned_zeros(shape: Shape) -> Array:
@@ -67,7 +71,7 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
             values = [
                 context.cast(builder, value, kind, wanted)
                 if wanted
-                else context.make_array(kind)(context, builder, value).data
+                else _data(context, builder, kind, value)
                 for (kind, value), wanted in zip(given, parameters, strict=True)
             ]
             return emit(builder, *values)
@@ -80,6 +84,12 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
     return define
 
 
+def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.CPointer):
+        return value
+    return context.make_array(kind)(context, builder, value).data
+
+
 def _address(builder: Any, data: Any, index: Any) -> Any:
     return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
 
@@ -88,6 +98,14 @@ def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> A
     signature = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32")
     return builder.call(function, values, **flags)
+
+
+@_instruction(types.CPointer(types.float32))
+def registers(builder: Any) -> Any:
+    """Room for 32 vectors, for `load` and `store`, that the compiler may keep in registers."""
+    with builder.goto_entry_block():
+        room = builder.alloca(ir.ArrayType(_FLOATS, 32))
+    return builder.bitcast(room, ir.FloatType().as_pointer())
 
 
 @_instruction(_vector, None, types.intp)
@@ -137,6 +155,13 @@ def keep(builder: Any, bits: Any, value: Any) -> Any:
 def maximum(builder: Any, a: Any, b: Any) -> Any:
     """The larger of each pair of lanes."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@inline
+def clamp(value: Vector, limit: Vector) -> Vector:
+    """Each lane brought within ±limit."""
+    zero = splat(0)
+    return maximum(zero - maximum(zero - value, zero - limit), zero - limit)
 
 
 @_instruction(_vector, _vector)

@@ -33,6 +33,8 @@ class Problem:
     levels: Iterable[Level]
     """One for each iteration. Take them one at a time: each may depend on the step before."""
     bounds: tuple[float | None, float | None] = (None, None)
+    feedback: Array | None = None
+    """w − θ of the step that gave `start`, if any. An accelerated solver may carry on from it."""
 
     def residual(self, x: Array) -> Array:
         """Return y − Ax."""

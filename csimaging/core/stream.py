@@ -45,4 +45,4 @@ class Stream:
         # The index fills each key's low bits. Keys are then distinct, so any sort agrees.
         low = np.uint64((1 << count.bit_length()) - 1)
         keys = self.words(count) & ~low | np.arange(count, dtype=np.uint64)
-        return (np.sort(keys) & low).astype(np.intp)
+        return np.asarray(np.sort(keys) & low, np.intp)

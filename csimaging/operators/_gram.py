@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg.blas import get_blas_funcs
 
 from csimaging.core.arrays import Array
 
@@ -28,8 +27,7 @@ class DenseGram:
         """The solver for G = AAᵀ."""
         if len(matrix) <= _SMALL and matrix.size <= 2**24:
             matrix = matrix.astype(np.float64, copy=False)
-        # A C-ordered matrix is its own transpose in Fortran order, so BLAS copies nothing.
-        return cls(get_blas_funcs("syrk", [matrix])(1.0, matrix.T, trans=1, lower=1))
+        return cls((matrix @ matrix.T).T)
 
     def solve(self, r: Array, rho: float) -> Array:
         """Solve for a vector, or for each row of a matrix."""

@@ -85,7 +85,7 @@ class Snapshot(Operator):
 
     @property
     def _least(self) -> int:
-        return _LEAST_VOXELS // self._weights[0].size
+        return _LEAST_VOXELS // (self.input_shape[1] * self.input_shape[2])
 
     @property
     def _depth(self) -> tuple[int, ...]:

@@ -92,7 +92,7 @@ def _dispersion_of(mask: Array) -> tuple[int, Literal[1, -1], Literal[0, 1]]:
     """The step, direction and axis by which the open part of each band moves."""
     axes: tuple[Literal[0, 1], ...] = (1, 0)
     for axis in axes:
-        lit = mask.any(axis=1 - axis)
+        lit = np.asarray(mask.any(axis=1 - axis))
         edges = np.array([lit.argmax(axis=0), len(lit) - lit[::-1].argmax(axis=0)])
         moves = np.diff(edges)
         if moves.size and (step := int(np.median(moves))):

@@ -34,9 +34,11 @@ class CodedAperture(Operator):
         mask: Array | None = None,
         cell: tuple[int, int] | None = None,
     ) -> None:
-        if shape is None and mask is None:
-            raise InputError("The operator coded-aperture needs a shape or a mask.")
-        self.input_shape = checked_shape(np.shape(mask) if shape is None else shape, [2, 3])
+        if shape is None:
+            if mask is None:
+                raise InputError("The operator coded-aperture needs a shape or a mask.")
+            shape = np.shape(mask)
+        self.input_shape = checked_shape(shape, [2, 3])
         height, width = self.input_shape[:2]
         self._cell = (
             _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])

@@ -30,7 +30,7 @@ class Matrix(Operator):
             raise InputError(f"The matrix must be M×N, a row for each reading, not {matrix.shape}.")
         self.dtype = np.float64 if matrix.dtype == np.float64 else np.float32
         entries = finite_array(matrix.data if self._sparse else matrix, "matrix", self.dtype)
-        self._matrix = matrix.astype(self.dtype) if self._sparse else entries
+        self._matrix: Any = matrix.astype(self.dtype) if self._sparse else entries
         count, size = matrix.shape
         self.input_shape = (size,) if shape is None else checked_shape(shape)
         self.output_shape = (count,)

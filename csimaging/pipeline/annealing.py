@@ -26,9 +26,8 @@ _LEAST_RHO = 2.0**-8
 """A close fit, in units of AAᵀ's diagonal. It is not zero, as AAᵀ may be nearly singular."""
 _TRIED_NOISE = 0.6
 """The loose fit suits noise that makes up this much of the error on held-out measurements."""
-_NOISE_BY_LEAD = (-0.075, 0, 0.45), (0.3, _TRIED_NOISE, 0.95)
+_NOISE_BY_LEAD = (-0.05, 0, 0.45), (0.4, _TRIED_NOISE, 0.95)
 """How much of that error is noise, by the loose fit's lead. Calibrated on simulated noise."""
-LOG = []
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,8 @@ class Findings:
 
     def level(self, problem: Problem, schedule: Schedule, sigma: float) -> Level:
         """The level at which the prior's weight against the data, sigma·ρ, matches the noise."""
-        weight = schedule.damping * self.noise * math.sqrt(_ratio(problem))
+        noise = max(self.noise, schedule.caution * self.error)
+        weight = schedule.damping * noise * math.sqrt(_ratio(problem))
         rho = max(weight / sigma if sigma else 0, _LEAST_RHO)
         # ρ moves in steps, so that operators can reuse a factorisation of AAᵀ + ρI.
         return Level(sigma, self.gain**2 * 2.0 ** (round(2 * math.log2(rho)) / 2))
@@ -82,8 +82,10 @@ def anneal(driver: Driver, problem: Problem, schedule: Schedule, warm: bool) -> 
         if not warm:
             pilot = replace(pilot, start=pilot.clip(pilot.operator.first_guess(pilot.measurements)))
         if holdout.held.size:
-            findings, sigma, estimate = _pilot(driver, pilot, holdout, schedule, findings, sigma)
-            problem = replace(problem, start=estimate)
+            findings, sigma, estimate, feedback = _pilot(
+                driver, pilot, holdout, schedule, findings, sigma
+            )
+            problem = replace(problem, start=estimate, feedback=feedback)
     _finish(driver, problem, schedule, findings, sigma)
     return findings
 
@@ -133,7 +135,7 @@ def _finish(
     if exact:
         # With no noise the scene lies on Ax = y, so a last step onto it can only come closer.
         onto = findings.level(problem, schedule, 0.0)
-        driver.complete(replace(problem, start=estimate, levels=[onto]))
+        driver.complete(replace(problem, start=estimate, feedback=None, levels=[onto]))
 
 
 def _pilot(
@@ -143,7 +145,7 @@ def _pilot(
     schedule: Schedule,
     findings: Findings,
     sigma: float,
-) -> tuple[Findings, float, Array]:
+) -> tuple[Findings, float, Array, Array | None]:
     """What the held-out measurements tell, the sigma reached, and the better estimate."""
     closely, loosely = (round(share * driver.planned) for share in (_CLOSE_SHARE, _LOOSE_SHARE))
 
@@ -166,12 +168,16 @@ def _pilot(
 
     # A blend of one half is a draw. With few measurements, an exact fit has less noise to take in.
     lead = _best_blend(close_errors, loose_errors) - max(0.65 - _ratio(problem) / 2, 0.55)
-    LOG.append(_best_blend(close_errors, loose_errors))
     share = float(np.interp(lead, *_NOISE_BY_LEAD, left=0))
-    if not share:
-        return findings, sigma, close
     error = min(findings.error, _typical(loose_errors) / findings.gain)
-    return replace(findings, error=error, noise=share * error, certain=lead > 0.15), sigma, loose
+    if not share or error > schedule.misfit * findings.contrast:
+        return findings, sigma, close, step.projected - close
+    return (
+        replace(findings, error=error, noise=share * error, certain=lead > 0.15),
+        sigma,
+        loose,
+        None,
+    )
 
 
 def _best_blend(first: Array, second: Array) -> float:

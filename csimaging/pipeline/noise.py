@@ -31,7 +31,7 @@ def refit_noise(problem: Problem, estimate: Array) -> float | None:
         atom.flat[index] = 1
         return problem.operator.forward(prior.synthesize(atom)).ravel()
 
-    columns = np.column_stack([response(index) for index in support]).astype(np.float64)
+    columns = np.column_stack([response(index) for index in support.tolist()]).astype(np.float64)
     fit, noise = _least_squares(columns, y)
     # Coefficients that the noise alone could explain were picked because they fit it.
     real = np.abs(fit) * np.linalg.norm(columns, axis=0) > noise * math.sqrt(

@@ -122,11 +122,14 @@ def reconstruct(
 
 def _iterate(driver: Driver, problem: Problem, until_converged: bool) -> None:
     """Run a solver that sets its own thresholds."""
-    before, tolerance = problem.start, 4 * np.finfo(problem.start.dtype).eps
+    tolerance = 4 * np.finfo(problem.start.dtype).eps
+    before: tuple[Array, Array] = problem.start, problem.start
     for step in driver.run(replace(problem, levels=repeat(Level(0.0, 0.0), driver.planned))):
-        if until_converged and length(step.projected - before) <= tolerance * length(before):
+        now = step.projected, step.estimate
+        moves = (length(a - b) > tolerance * length(b) for a, b in zip(now, before, strict=True))
+        if until_converged and not any(moves):
             break
-        before = step.projected
+        before = now
     if driver.remaining:
         driver.stop_reason = "converged"
 

@@ -43,14 +43,14 @@ def accelerated(
     which leaves a residual of the noise's size. `reach` is the step in units of an exact
     projection; beyond one, the feedback is turned down to stay stable.
     """
-    feedback = min(1.0, max(0.0, 2 / reach - 1))
+    gain = min(1.0, max(0.0, 2 / reach - 1))
     theta = problem.start
     residual = problem.residual(theta)
-    owed = np.zeros_like(residual)
+    owed = 0 * residual if problem.feedback is None else problem.operator.forward(problem.feedback)
     for sigma, rho in problem.levels:
         z = weigh(residual + owed, rho)
         w = theta + problem.operator.adjoint(z)
         theta = problem.denoise(w, sigma)
         residual = problem.residual(theta)
-        owed += feedback * (residual - rho * z)
+        owed = owed + gain * (residual - rho * z)
         yield Step(w, theta, residual)

@@ -37,12 +37,15 @@ class Admm(Solver):
         if self.weight is not None:
             yield from _convex(problem, self.weight)
             return
-        theta, u = problem.start, np.zeros_like(problem.start)
+        theta, u = (
+            problem.start,
+            0 * problem.start if problem.feedback is None else problem.feedback,
+        )
         for sigma, rho in problem.levels:
-            x = _fit(problem, theta - u, rho)
-            theta = problem.denoise(x + u, sigma)
-            u = u + x - theta
-            yield Step(x, theta)
+            w = _fit(problem, theta - u, rho) + u
+            theta = problem.denoise(w, sigma)
+            u = w - theta
+            yield Step(w, theta)
 
 
 def _convex(problem: Problem, weight: float) -> Iterator[Step]:

@@ -13,8 +13,8 @@ from csimaging.core.solver import Problem, Solver, Step
 
 _MOMENTUM_LIMIT = 0.9
 """Denoisers are no proximal maps, and full momentum makes them ring."""
-_FLOOR = 0.3
-MODE = 1
+_LEAST_SHARE = 0.25
+"""A close fit calls for a far weaker prior than this share of sigma, but would converge slowly."""
 
 
 class Fista(Solver):
@@ -41,12 +41,7 @@ class Fista(Solver):
             before, residual_before = theta, residual
             t, momentum = (following := (1 + math.sqrt(1 + 4 * t * t)) / 2), (t - 1) / following
             if self.weight is None:
-                g = max(rho / lipschitz, _FLOOR)
-                theta = (
-                    problem.clip(w + min(g, 1) * (problem.denoise(w, sigma * max(g, 1)) - w))
-                    if MODE
-                    else problem.denoise(w, sigma * g)
-                )
+                theta = problem.denoise(w, sigma * max(rho / lipschitz, _LEAST_SHARE))
                 momentum = min(momentum, _MOMENTUM_LIMIT)
             else:
                 theta = problem.shrink(w, self.weight / lipschitz)

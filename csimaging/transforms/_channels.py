@@ -12,18 +12,31 @@ def dct_basis(size: int) -> Array:
     """The orthonormal DCT-II matrix, a frequency to a row."""
     basis: Array = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
     basis[0] /= np.sqrt(2)
-    return (basis * np.sqrt(2 / size)).astype(np.float32)
+    return np.asarray(basis * np.sqrt(2 / size), np.float32)
 
 
-def to_planes(x: Array) -> Array:
-    """Planes×H×W. A DCT along the last axis turns RGB into brightness and two opponent colours."""
+def principal_components(cube: Array) -> Array:
+    """An orthonormal basis of spectra, as rows, in order of their energy in the cube."""
+    step = max(1, cube[..., 0].size // 2**13) | 1
+    spectra = cube.reshape(-1, cube.shape[2])[::step].astype(np.float64)
+    energy = np.nan_to_num(spectra.T @ spectra, posinf=0, neginf=0)
+    return np.ascontiguousarray(np.linalg.eigh(energy)[1].T[::-1], np.float32)
+
+
+def to_planes(x: Array, basis: Array | None = None) -> Array:
+    """Planes×H×W, one for each row of `basis`.
+
+    The default, a DCT along the last axis, turns RGB into brightness and two opponent colours.
+    """
     if x.ndim < 3:
         return np.atleast_2d(x)[None]
-    return np.tensordot(dct_basis(x.shape[2]), x, axes=(1, 2))
+    basis = dct_basis(x.shape[2]) if basis is None else basis
+    return np.asarray(basis @ x.reshape(-1, x.shape[2]).T).reshape(-1, *x.shape[:2])
 
 
-def from_planes(planes: Array, dimensions: int) -> Array:
+def from_planes(planes: Array, dimensions: int, basis: Array | None = None) -> Array:
     """The inverse of `to_planes`, for a scene with that many axes."""
     if dimensions < 3:
         return np.ascontiguousarray(planes[0] if dimensions == 2 else planes[0, 0])
-    return np.tensordot(planes, dct_basis(len(planes)), axes=(0, 0))
+    basis = dct_basis(len(planes)) if basis is None else basis
+    return np.asarray(planes.reshape(len(planes), -1).T @ basis).reshape(*planes.shape[1:], -1)

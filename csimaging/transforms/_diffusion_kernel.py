@@ -4,8 +4,6 @@ A step can finish a row once it has the row below, so the steps form a pipeline 
 holds two rows. A row holds its pixels' slices side by side.
 """
 
-import numpy as np
-
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
 from csimaging.core.simd import LANES, exceeds, keep, load, reciprocal_root, scratch, splat, store

@@ -79,11 +79,13 @@ def _centre(patches: Array, count: int, width: int) -> float:
             rest = load(patches, k * width + j) - average
             energy += rest * rest
             store(patches, k * width + j, rest)
-    return total(energy)
+    return float(total(energy))
 
 
 @inline
-def _multiply(a: Array, pitch: int, b: Array, width: int, rows: int, inner: int, out: Array) -> None:
+def _multiply(
+    a: Array, pitch: int, b: Array, width: int, rows: int, inner: int, out: Array
+) -> None:
     """out = a·b, eight rows at a time. `a` has rows `pitch` apart; `b` and `out`, `width`."""
     for i in range(0, rows, 8):
         for j in range(0, width, LANES):

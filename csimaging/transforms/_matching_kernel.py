@@ -8,7 +8,17 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, count_ones, exceeds, keep, load, scratch, splat, spread, store
+from csimaging.core.simd import (
+    LANES,
+    count_ones,
+    exceeds,
+    keep,
+    load,
+    scratch,
+    splat,
+    spread,
+    store,
+)
 
 _FAR = 1e30
 _BISECTIONS = 30
@@ -37,7 +47,11 @@ def match_patches(
     distances, corners = scratch((vectors + 4) * LANES), np.zeros(vectors + 4, np.int64)
     for k in range(start, stop):
         reference = references[k]
-        plane, row, column = reference // (height * pitch), reference // pitch % height, reference % pitch
+        plane, row, column = (
+            reference // (height * pitch),
+            reference // pitch % height,
+            reference % pitch,
+        )
         front = min(max(plane - deep // 2, 0), extent[0] - deep)
         top = min(max(row - tall // 2, 0), extent[1] - tall)
         left = min(max(column - wide // 2, 0), extent[2] - wide)

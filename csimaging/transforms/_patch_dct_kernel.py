@@ -9,7 +9,20 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, exceeds, keep, load, maximum, scratch, splat, spread, store
+from csimaging.core.simd import (
+    LANES,
+    Vector,
+    clamp,
+    exceeds,
+    keep,
+    load,
+    maximum,
+    registers,
+    scratch,
+    splat,
+    spread,
+    store,
+)
 
 SPAN = 8 * LANES
 """Columns are finished this many at a time, so that all scratch space stays in cache."""
@@ -72,16 +85,32 @@ def threshold_patches(
 
 
 @inline
+def _fold(source: Array, at: int, gap: int, taps: tuple[int, ...], folded: Array) -> None:
+    """Sums and differences of mirrored samples. Even frequencies need only the former."""
+    size = len(taps)
+    for b in range((size + 1) // 2):
+        near, far = load(source, at + b * gap), load(source, at + (size - 1 - b) * gap)
+        store(folded, 2 * b * LANES, near if 2 * b + 1 == size else near + far)
+        store(folded, (2 * b + 1) * LANES, near - far)
+
+
+@inline
+def _coefficient(folded: Array, basis: Array, taps: tuple[int, ...], frequency: int) -> Vector:
+    size, value = len(taps), splat(0)
+    for b in range((size + 1) // 2):
+        value += spread(basis, frequency * size + b) * load(folded, (2 * b + frequency % 2) * LANES)
+    return value
+
+
+@inline
 def _down(
     image: Array, at: int, basis: Array, taps: tuple[int, ...], columns: Array, j: int, pitch: int
 ) -> None:
     """Transform sixteen columns of one row of patches."""
-    size = len(taps)
-    for u in range(size):
-        value = splat(0)
-        for a in range(size):
-            value += spread(basis, u * size + a) * load(image, at + a * image.shape[1])
-        store(columns, u * pitch + j, value)
+    folded = registers()
+    _fold(image, at, image.shape[1], taps, folded)
+    for u in range(len(taps)):
+        store(columns, u * pitch + j, _coefficient(folded, basis, taps, u))
 
 
 @inline
@@ -90,7 +119,7 @@ def _across(
     basis: Array,
     taps: tuple[int, ...],
     soft: bool,
-    share: Array,
+    share: Vector,
     coefficients: Array,
     weights: Array,
     alive: Array,
@@ -98,21 +127,21 @@ def _across(
     pitch: int,
 ) -> None:
     """Finish the transform of sixteen patches, threshold it, and weight what is left."""
-    size, one, kept = len(taps), splat(1), splat(0)
+    size, one, kept, folded = len(taps), splat(1), splat(0), registers()
     for u in range(size):
-        energy = splat(0)
-        for b in range(size):
-            energy += load(columns, u * pitch + j + b) * load(columns, u * pitch + j + b)
+        _fold(columns, u * pitch + j, 1, taps, folded)
+        even = odd = splat(0)
+        for b in range(0, size * LANES, 2 * LANES):
+            even += load(folded, b) * load(folded, b)
+            odd += load(folded, b + LANES) * load(folded, b + LANES)
         before, now = alive[u, j // LANES], 0
-        # The transform keeps energy, so no coefficient here can be larger than its root.
-        if u == 0 or exceeds(energy, one):
+        # No coefficient can hold more than the energy of its half, which folding has doubled.
+        if u == 0 or exceeds(maximum(even, odd), splat(2 - size % 2)):
             for v in range(size):
-                value = splat(0)
-                for b in range(size):
-                    value += spread(basis, v * size + b) * load(columns, u * pitch + j + b)
+                value = _coefficient(folded, basis, taps, v)
                 large = exceeds(value * value, one)
                 if soft:
-                    value -= splat(0) - maximum(splat(0) - maximum(value, splat(-1)), splat(-1))
+                    value -= clamp(value, one)
                 elif u == v == 0:
                     large = 0xFFFF
                 kept += keep(large, one)
@@ -145,7 +174,9 @@ def _back(
     pitch: int,
 ) -> None:
     """Add to sixteen columns of the ring what every patch in this row says about them."""
-    size = len(taps)
+    size, rows = len(taps), registers()
+    for a in range(size):
+        store(rows, a * LANES, load(sums, (top + a) % size * pitch + j))
     for u in range(size):
         reaching = 0
         for block in range((j - size + 1) // LANES, j // LANES + 1):
@@ -160,10 +191,10 @@ def _back(
                         part += spread(basis, v * size + b) * load(coefficients, at)
                     column += part
             for a in range(size):
-                at = (top + a) % size * pitch + j
-                store(sums, at, load(sums, at) + spread(basis, u * size + a) * column)
+                store(rows, a * LANES, load(rows, a * LANES) + spread(basis, u * size + a) * column)
     share = splat(0)
     for b in range(size):
         share += load(weights, j - b)
     for a in range(size):
+        store(sums, (top + a) % size * pitch + j, load(rows, a * LANES))
         store(shares, a * pitch + j, load(shares, a * pitch + j) + share)

@@ -24,7 +24,7 @@ class Grouping(NamedTuple):
     """The side of a patch, at most `LANES`."""
     stride: int
     """The step between reference patches."""
-    count: int
+    patches: int
     """The patches in a group, a multiple of `LANES`."""
     window: tuple[int, int, int]
     """The planes, rows and columns that are searched."""
@@ -58,14 +58,16 @@ class Groups:
         t, i, j = map(_grid, extent, strides, (turn * drift for drift in _DRIFT))
         references = ((t * self._height + i[:, None, None]) * self._pitch + j[:, None]).ravel()
 
-        self._corners = np.empty((len(references), grouping.count), np.intp)
+        self._corners = np.empty((len(references), grouping.patches), np.intp)
         lines = self._lines(self._height)[: compared * self._size]
         settings = lines, self._size, window, extent
-        in_strips(match_patches, len(references), guide, references, *settings, self._corners, least=32)
+        in_strips(
+            match_patches, len(references), guide, references, *settings, self._corners, least=32
+        )
         edges = np.searchsorted(i, np.arange(_BAND, extent[1], _BAND)) * len(j) * len(t)
         self._bands = [band for band in np.split(self._corners, edges) if len(band)]
         self._share = 1 / np.maximum(_coverage(self._corners, guide.shape, spans), 1)
-        self.noise_edge = math.sqrt(math.prod(spans)) + math.sqrt(grouping.count)
+        self.noise_edge = math.sqrt(math.prod(spans)) + math.sqrt(grouping.patches)
         """The largest singular value of a group that holds only unit noise."""
 
     def noise_in(self, planes: Array, threshold: float, rounds: int) -> Array:
@@ -119,7 +121,9 @@ def _row_range(corners: Array, height: int, pitch: int) -> tuple[int, int]:
 
 def _coverage(corners: Array, shape: tuple[int, ...], spans: tuple[int, ...]) -> Array:
     """How many patches lie over each pixel."""
-    counts = np.bincount(corners.ravel(), minlength=math.prod(shape)).astype(np.float32).reshape(shape)
+    counts = (
+        np.bincount(corners.ravel(), minlength=math.prod(shape)).astype(np.float32).reshape(shape)
+    )
     for axis, span in enumerate(spans):
         along = np.moveaxis(counts, axis, 0)
         starts = along.copy(order="K")

@@ -8,7 +8,17 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, aligned_zeros, load, maximum, reciprocal_root, splat, whole_vectors, store
+from csimaging.core.simd import (
+    LANES,
+    aligned_zeros,
+    clamp,
+    load,
+    maximum,
+    reciprocal_root,
+    splat,
+    store,
+    whole_vectors,
+)
 from csimaging.core.threads import in_strips, thread_count
 
 _ABOVE = 2
@@ -101,7 +111,7 @@ def _ascend(
     gain: float,
 ) -> None:
     """p ← Π(p + gain·∇u): onto a disc in the image plane, and an interval in depth."""
-    pitch, step, zero, one = p.shape[2], splat(gain), splat(0), splat(1)
+    pitch, step, one = p.shape[2], splat(gain), splat(1)
     for j in range(0, pitch - margin, LANES):
         u = load(here, j)
         down = load(p, at + j) + step * (load(below, j) - u) * load(limits, j)
@@ -110,7 +120,6 @@ def _ascend(
         )
         deep = load(p, at + 2 * pitch + j) + step * (load(here, j + 1) - u)
         shrink = reciprocal_root(maximum(down * down + across * across, one))
-        floor = zero - load(limits, 2 * pitch + j)
         store(p, at + j, down * shrink)
         store(p, at + pitch + j, across * shrink)
-        store(p, at + 2 * pitch + j, maximum(zero - maximum(zero - deep, floor), floor))
+        store(p, at + 2 * pitch + j, clamp(deep, load(limits, 2 * pitch + j)))

@@ -11,9 +11,8 @@ from csimaging.core.threads import in_strips
 from csimaging.transforms._diffusion_kernel import diffuse
 
 
-
 class _Flow(NamedTuple):
-    """A step is stable while 8·rate + 4·depth_rate is below two."""
+    """A step is stable while 8·rate + 4·depth_rate is below two. Each was tuned on its scenes."""
 
     steps: int
     rate: float
@@ -24,8 +23,8 @@ class _Flow(NamedTuple):
 
 
 _FLOWS = {
-    "video": _Flow(3, 0.16, 0.17, 0.25, Schedule(iterations=20, first=3, floor=1.3, damping=10)),
-    "spectral": _Flow(3, 0.13, 0.23, 10, Schedule(iterations=24, first=2, floor=0.5, damping=10)),
+    "video": _Flow(3, 0.16, 0.17, 0.25, Schedule(iterations=22, first=2.5, floor=0.9, damping=5)),
+    "spectral": _Flow(4, 0.17, 0.1, 10, Schedule(iterations=30, first=2, floor=0.5, damping=5)),
 }
 _STILL = _Flow(3, 0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csimaging.core.arrays import Array, Scene
-from csimaging.core.prior import Schedule, Transform
+from csimaging.core.prior import EXACTLY_SPARSE, Schedule, Transform
 
 
 class Identity(Transform):
@@ -16,4 +16,4 @@ class Identity(Transform):
         return np.array(coefficients)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(iterations=300, first=2.0, last=0.01)
+        return EXACTLY_SPARSE

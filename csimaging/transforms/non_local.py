@@ -8,7 +8,9 @@ import numpy as np
 from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Denoiser, Schedule
+from csimaging.transforms._channels import from_planes, principal_components, to_planes
 from csimaging.transforms._patch_groups import Grouping, Groups, padded
+from csimaging.transforms.patch_dct import PatchDct
 
 _THRESHOLD = 1.1
 """Singular values are halved at this multiple of the largest that noise alone would give."""
@@ -22,17 +24,26 @@ class _Recipe(NamedTuple):
     rounds: int = 2
     """How sharp the threshold is."""
     components: int = 0
-    """If not zero, patches span this many principal components of the colours or bands."""
+    """If not zero, groups take only brightness (one), or this many principal components.
+
+    The fainter components hold too little to match on, and go to the patch DCT.
+    """
 
 
 _GREY = _Recipe(
-    Schedule(iterations=60, first=0.45, last=0.55, refines=True),
-    [Grouping(5, 5, 32, (1, 24, 48)), Grouping(8, 7, 48, (1, 32, 32)), Grouping(4, 3, 16, (1, 32, 48))],
+    Schedule(iterations=60, first=0.45, last=0.55, damping=1.8, refines=True),
+    [
+        Grouping(5, 5, 32, (1, 24, 48)),
+        Grouping(8, 7, 48, (1, 32, 32)),
+        Grouping(4, 3, 16, (1, 32, 48)),
+    ],
 )
 _RECIPES = {
-    "colour": _GREY._replace(groupings=[g._replace(depth=3) for g in _GREY.groupings], components=3),
+    "colour": _GREY._replace(components=1),
     "video": _Recipe(
-        Schedule(iterations=90, first=0.6, last=0.3, floor=0.035, refines=True),
+        Schedule(
+            iterations=90, first=0.6, last=0.3, floor=0.035, damping=1.2, caution=0.5, refines=True
+        ),
         [
             Grouping(12, 12, 48, (3, 24, 32)),
             Grouping(6, 6, 48, (8, 24, 32), depth=3),
@@ -41,9 +52,11 @@ _RECIPES = {
         rounds=3,
     ),
     "spectral": _Recipe(
-        Schedule(iterations=60, first=0.6, last=0.3, floor=0.035, refines=True),
-        [Grouping(5, 5, 32, (1, 32, 32), depth=8), Grouping(8, 7, 48, (1, 32, 32), depth=8)],
-        components=5,
+        Schedule(
+            iterations=60, first=1.0, last=1.7, floor=0.12, damping=1.5, caution=0.5, refines=True
+        ),
+        [Grouping(5, 5, 32, (1, 32, 32), depth=3), Grouping(8, 7, 48, (1, 32, 32), depth=3)],
+        components=3,
     ),
 }
 
@@ -51,7 +64,7 @@ _RECIPES = {
 class NonLocal(Denoiser):
     """The best quality: groups similar patches and shrinks each group's singular values.
 
-    Video is matched across frames, and a cube's bands are reduced to their principal components.
+    Video is matched across frames, and a cube in the few principal components of its bands.
     It starts from the result of the fast default. Time is in proportion to `effort`.
     """
 
@@ -80,33 +93,31 @@ class _Run(Denoiser):
         self._recipe = recipe
         self._calls = 0
         self._last: Array | None = None
+        self._groups: Groups | None = None
 
     def denoise(self, x: Array, sigma: float) -> Array:
         x, recipe = real_array(x, "image"), self._recipe
         if sigma <= 1e-30 or not np.isfinite(x).all():
             return x.copy()
         cube = x.reshape((1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3])
-        basis = _principal_components(cube, recipe.components) if recipe.components else None
-        planes = cube.transpose(2, 0, 1) if basis is None else np.tensordot(basis, cube, (0, 2))
-        planes = padded(planes / np.float32(sigma))
+        if not recipe.components:
+            planes = self._shrink(cube.transpose(2, 0, 1), sigma)
+            return np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(x.shape)
+        basis = principal_components(cube) if recipe.components > 1 else None
+        planes = to_planes(cube, basis)
+        planes[: recipe.components] = self._shrink(planes[: recipe.components], sigma)
+        for faint in planes[recipe.components :]:
+            faint[:] = PatchDct().denoise(faint, sigma)
+        return from_planes(planes, 3, basis).reshape(x.shape)
 
+    def _shrink(self, given: Array, sigma: float) -> Array:
+        recipe, planes = self._recipe, padded(given / np.float32(sigma))
         turn, rest = divmod(self._calls, _CALLS_PER_MATCH)
         grouping = recipe.groupings[turn % len(recipe.groupings)]
-        if not rest:
+        if self._groups is None or not rest:
             guide = planes if self._last is None else self._last
-            self._groups = Groups(guide, grouping, CMP if recipe.components else grouping.depth, turn)
+            self._groups = Groups(guide, grouping, 1 if recipe.components else grouping.depth, turn)
         threshold = _THRESHOLD * grouping.strength * self._groups.noise_edge
         planes -= self._groups.noise_in(planes, threshold, recipe.rounds)
         self._last, self._calls = planes, self._calls + 1
-
-        planes = planes[:, : cube.shape[0], : cube.shape[1]] * np.float32(sigma)
-        cube = planes.transpose(1, 2, 0) if basis is None else np.tensordot(planes, basis, (0, 1))
-        return np.ascontiguousarray(cube).reshape(x.shape)
-
-CMP = 1
-
-def _principal_components(cube: Array, count: int) -> Array:
-    """The `count` spectra that carry most of the cube's energy, as columns, strongest first."""
-    step = max(1, cube[..., 0].size // 2**14) | 1
-    spectra = cube.reshape(-1, cube.shape[2])[::step].astype(np.float64)
-    return np.asarray(np.linalg.eigh(spectra.T @ spectra)[1][:, ::-1][:, :count], np.float32)
+        return planes[:, : given.shape[1], : given.shape[2]] * np.float32(sigma)

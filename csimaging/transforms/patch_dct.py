@@ -59,7 +59,7 @@ class PatchDct(Transform):
         return PatchDct(self._size, self._stride)
 
     def _overlap(self, pieces: Array, side: int) -> Array:
-        """Average pieces, counted on the first axis and laid out on the last, into `side` places."""
+        """Average pieces, counted on the first axis and laid out on the last, onto one line."""
         size, stride = self._size, self._stride
         end = len(pieces) * stride
         sums, counts = (

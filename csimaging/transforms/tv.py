@@ -8,13 +8,9 @@ from csimaging.core.prior import Denoiser, Schedule
 from csimaging.transforms._channels import dct_basis
 from csimaging.transforms._tv_kernel import DualField
 
-_DEPTH_WEIGHTS = {"video": 0.5, "spectral": 1.0}
+_DEPTH_WEIGHTS = {"video": 0.15, "spectral": 1.0}
 _COLD_SWEEPS = 200
 _WARM_SWEEPS = 2
-_SCHEDULES = {
-    "video": Schedule(iterations=24, first=0.3, last=1.0),
-    "spectral": Schedule(iterations=40, first=0.3, last=1.0),
-}
 
 
 class TotalVariation(Denoiser):
@@ -33,7 +29,7 @@ class TotalVariation(Denoiser):
         return _Resumed(scene_of(np.shape(x)), self._depth_weight, _COLD_SWEEPS).denoise(x, sigma)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return _SCHEDULES.get(scene, Schedule(iterations=80, first=0.5, last=0.5))
+        return Schedule(first=1.0, last=1.0, floor=0.1 if scene in _DEPTH_WEIGHTS else 0.0)
 
     def begin(self, scene: Scene) -> Denoiser:
         return _Resumed(scene, self._depth_weight, _WARM_SWEEPS)

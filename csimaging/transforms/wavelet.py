@@ -8,7 +8,7 @@ import pywt
 from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
 from csimaging.core.options import suggestion
-from csimaging.core.prior import Schedule, Transform, garrote
+from csimaging.core.prior import EXACTLY_SPARSE, Schedule, Transform, garrote
 from csimaging.transforms._channels import from_planes, to_planes
 
 _DEFAULT_LEVELS = 4
@@ -74,7 +74,9 @@ class Wavelet(Transform):
         return self.synthesize(coefficients)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(iterations=300, first=2.0, last=0.01) if scene == "signal" else Schedule()
+        if scene == "signal":
+            return EXACTLY_SPARSE
+        return Schedule(damping=1.2 if self._invariant else 2.0)
 
     def begin(self, scene: Scene) -> "Wavelet":
         return Wavelet(self._name, self._levels, self._invariant)

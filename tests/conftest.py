@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+import skimage.data
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def photograph():
+    """A 128×128 grey photograph in 0..255."""
+    pixels = skimage.data.camera().astype(np.float32).reshape(128, 4, 128, 4).mean(axis=(1, 3))
+    pixels.flags.writeable = False
+    return pixels
+
+
+@pytest.fixture(scope="session")
+def dense():
+    """Writes an operator out as a float64 matrix, one unit vector at a time."""
+
+    def matrix(operator):
+        units = np.eye(np.prod(operator.input_shape)).reshape(-1, *operator.input_shape)
+        return np.column_stack([operator.forward(unit).ravel() for unit in units]).astype(float)
+
+    return matrix

@@ -1,0 +1,79 @@
+"""GAP and AIT with `sparsity`, against the paper's equations in plain NumPy."""
+
+import numpy as np
+import pytest
+
+import csimaging as cs
+
+
+@pytest.fixture
+def sparse_problem():
+    rng = np.random.default_rng(3)
+    A, x = rng.normal(0, 300**-0.5, (300, 512)), np.zeros(512)
+    x[rng.choice(512, 15, replace=False)] = rng.normal(size=15)
+    return A, x
+
+
+def as_printed(A, y, back, alpha, kept, analyze, synthesize, count):
+    theta = np.zeros(A.shape[1])
+    for _ in range(count):
+        w = theta + alpha * back @ (y - A @ theta)
+        c = analyze(w)
+        threshold = np.sort(np.abs(c), axis=None)[::-1][kept]
+        theta = synthesize(c * np.maximum(1 - threshold / np.maximum(np.abs(c), 1e-30), 0))
+        yield w, theta
+
+
+@pytest.mark.parametrize("alpha", [0.9, 1.1])
+@pytest.mark.parametrize("name", ["gap", "ait"])
+def test_iterates_are_the_papers_to_rounding(sparse_problem, name, alpha):
+    A, x = sparse_problem
+    back, steps = np.linalg.pinv(A) if name == "gap" else A.T, []
+    solver = cs.solver(name, sparsity=15, step_size=alpha)
+    result = cs.reconstruct(A @ x, A, solver=solver, iterations=30, callback=steps.append)
+    expected = as_printed(A, A @ x, back, alpha, 15, np.array, np.array, 30)
+    for count, (step, (w, theta)) in enumerate(zip(steps, expected, strict=True), 1):
+        assert step.iteration == count
+        assert np.abs([step.projected - w, step.estimate - theta]).max() < 1e-12
+    assert result.image.dtype == np.float64
+
+
+@pytest.mark.parametrize("spec", ["patch-dct:size=4", "wavelet:name=haar"])
+def test_the_rule_applies_to_any_transforms_coefficients(photograph, dense, spec):
+    scene = photograph[40:56, 50:66]
+    camera, prior = cs.operator("gaussian", shape=scene.shape, ratio=0.5), cs.transform(spec)
+    A, y = dense(camera), camera.forward(scene)
+    maps = lambda w: prior.analyze(w.reshape(16, 16)), lambda c: prior.synthesize(c).ravel()
+    *_, (_, theta) = as_printed(A, y, np.linalg.pinv(A), 1, 60, *maps, 8)
+    result = cs.reconstruct(y, camera, transform=spec, solver="gap:sparsity=60", iterations=8)
+    assert np.allclose(result.image.ravel(), theta, atol=0.01)
+
+
+def test_without_a_count_it_stops_once_converged(sparse_problem):
+    A, x = sparse_problem
+    result = cs.reconstruct(A @ x, A, solver="gap:sparsity=15")
+    assert result.stop_reason == "converged"
+    assert np.allclose(result.image, x, atol=1e-12)
+
+
+@pytest.mark.parametrize("gain", [1, 1000])
+def test_the_default_step_of_ait_is_safe(sparse_problem, gain):
+    A, x = sparse_problem
+    result = cs.reconstruct(gain * A @ x, gain * A, solver="ait:sparsity=60")
+    assert np.allclose(result.image, x, atol=1e-3)
+
+
+@pytest.mark.parametrize("iterations", [6, None])
+@pytest.mark.parametrize(
+    "spec", ["ait:sparsity=100,step_size=1.9", "ait:step_size=3", "gap:step_size=3"]
+)
+def test_divergence_is_an_error_and_never_an_image(sparse_problem, spec, iterations):
+    A, x = sparse_problem
+    with pytest.raises(cs.DivergenceError, match="step_size"):
+        cs.reconstruct(A @ x, A, solver=spec, iterations=iterations)
+
+
+def test_sparsity_needs_coefficients(sparse_problem):
+    A, x = sparse_problem
+    with pytest.raises(cs.InputError, match="has none"):
+        cs.reconstruct(A @ x, A, transform="tv", solver="gap:sparsity=5")
