@@ -42,7 +42,7 @@ def reconstruct_batch(
     with closing(batch):
         _check_report(batch, setting)
         warnings.simplefilter("ignore", DataWarning)  # Each is shown with the name of its file.
-        with setting.working(f"Reconstructing {len(batch.sources)} files") as (executor, advance):
+        with setting.working("Reconstructing") as (executor, advance):
             batch.run(executor, advance, _Teller())
     whole = totals(batch.records) | {"output": folder}
     try:

@@ -63,7 +63,7 @@ def command(
                 f"Cannot write {output}: use .csv or .json. For a page, give --report."
             )
         check_destination(output, inputs=grid.inputs, force=force)
-    with setting.working(f"Comparing {grid.planned} cells") as (executor, advance):
+    with setting.working("Comparing") as (executor, advance):
         grid.run(executor, advance)
 
     cells = [Cell(**cell) for cell in grid.cells]

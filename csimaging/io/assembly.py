@@ -6,6 +6,7 @@ import tempfile
 import zlib
 from contextlib import suppress
 from io import BytesIO
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,19 +55,19 @@ class Assembly:
         return index in self._places
 
     def recover(self) -> list[Any]:
-        """Take up the scenes that an earlier run left in the spool, and return their notes."""
-        notes, end = [], self._file.seek(0)
+        """Take up an earlier run's scenes as far as the first gap, and return their notes."""
+        found, end = dict[int, tuple[int, Any]](), self._file.seek(0)
         with suppress(ValueError, LookupError, TypeError):  # The run was killed as it wrote.
             while line := self._file.readline(_LONGEST_LABEL):
                 label, place = json.loads(line), self._file.tell()
                 if zlib.crc32(self._file.read(self._bytes)) != label["crc"]:
                     break
-                if label["note"] is not None and label["index"] not in self:
-                    self._places[label["index"]] = place
-                    notes.append(label["note"])
+                if label["note"] is not None:
+                    found[label["index"]] = place, label["note"]
                 end = self._file.tell()
         self._file.truncate(end)
-        return notes
+        self._places = {at: found[at][0] for at in takewhile(found.__contains__, range(len(found)))}
+        return [found[at][1] for at in self._places]
 
     def add(self, index: int, scene: Array, note: Any = None) -> None:
         """Keep a scene. Only one with a `note`, a value for JSON, can be recovered."""

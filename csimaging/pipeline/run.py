@@ -14,7 +14,7 @@ from csimaging.pipeline.batch.route import Route
 from csimaging.pipeline.batch.task import Tracer
 from csimaging.pipeline.batch.tiles import cut
 from csimaging.pipeline.job import Job
-from csimaging.pipeline.solve import Method, Outcome
+from csimaging.pipeline.solve import Method, Outcome, examined
 from csimaging.pipeline.summary import Summary, figures_of
 
 
@@ -43,12 +43,7 @@ def destination(
 
 def diagnosed(job: Job) -> Job:
     """The job, with the cheap warnings about a real camera's first snapshot."""
-    if job.simulated:
-        return job
-    from csimaging.pipeline.diagnosis import quick_warnings
-
-    found = quick_warnings(job.read(0), job.operator, mask=job.mask)
-    return replace(job, warnings=(*job.warnings, *found))
+    return job if job.simulated else replace(job, warnings=(*job.warnings, *examined(job[0])))
 
 
 class Run:

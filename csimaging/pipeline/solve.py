@@ -60,6 +60,14 @@ def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outco
     return score(unit, result)
 
 
+def examined(unit: Unit) -> list[str]:
+    """The cheap warnings about a real camera's readings."""
+    from csimaging.pipeline.diagnosis import quick_warnings
+
+    mask = unit.camera.options.get("mask")
+    return quick_warnings(unit.measurements, unit.camera.built, mask=mask)
+
+
 def score(unit: Unit, result: Result) -> Outcome:
     """Bring the image into the form that is written, and compare that with the truth."""
     result = replace(result, image=unit.as_written(result.image))

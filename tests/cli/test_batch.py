@@ -1,14 +1,17 @@
 """Many files in one process: names, failures and resuming."""
 
+import hashlib
 import json
 import os
 import shutil
 from contextlib import closing
 from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 
+import csimaging
 from csimaging.io.ledger import Ledger
 from csimaging.pipeline.batch import task
 
@@ -77,11 +80,10 @@ def test_a_fault_of_the_whole_batch_is_found_first(csimg, archive, more, cause):
 
 def test_namesakes_never_share_an_output(csimg, picture):
     names = ["a/x.png", "b/x.png", "b/X.bmp", "a-x.png", "c/a/x.png", "x-partial.png"]
-    from imageio.v3 import imwrite
 
     for level, name in enumerate(names):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
-        imwrite(name, np.full((8, 8), 10 * level + 10, np.uint8))
+        iio.imwrite(name, np.full((8, 8), 10 * level + 10, np.uint8))
     outputs = {}
     for some in (names[:1], names[1:3], names[::-1]):
         for result in csimg.json("reconstruct --ratio 1 -o out/", *some)["results"]:
@@ -176,9 +178,6 @@ def test_snapshots_of_other_options_are_not_taken_up(csimg, archive, interrupt, 
 
 def test_a_record_of_version_1_is_understood(csimg, archive):
     """Written from the description in docs/batches.md, with a line that a kill cut short."""
-    import hashlib
-
-    import csimaging
 
     def sha(name):
         return hashlib.sha256(Path(name).read_bytes()).hexdigest()
@@ -232,3 +231,12 @@ def test_a_warning_names_its_file(csimg, archive):
     assert [line for line in run.err.splitlines() if "NaN" in line] == [
         "Warning: in/2.npy: 1 of 672 readings are NaN or infinite, and were left out."
     ]
+
+
+@pytest.mark.parametrize("more", ["", "--tile 16"])
+def test_a_batch_warns_as_the_file_alone_does(csimg, archive, more):
+    y = np.load("in/0.npy")
+    np.save("in/0.npy", np.minimum(y, np.median(y)))
+    alone = csimg.json("reconstruct in/0.npy --mask mask.npy")["warnings"]
+    assert alone
+    assert csimg.json(f"{archive} -o out {more}")["results"][0]["warnings"] == alone

@@ -18,7 +18,6 @@ from distributed import Client
 
 import csimaging as cs
 from csimaging.pipeline.batch import cluster as clusters
-from csimaging.pipeline.batch import reconstruct_many
 from csimaging.pipeline.batch.shelf import Parcel
 
 
@@ -60,7 +59,16 @@ def test_a_cluster_through_its_misfortunes(
     """It is one test, as each process takes seconds to start."""
     remote = f"{archive} --scheduler {cluster.address}"
     plain, equipped = cluster.worker(), cluster.worker(site)
-    cluster.client.wait_for_workers(2)
+    Path("bare/csimaging").mkdir(parents=True)
+    Path("bare/csimaging/__init__.py").write_text("raise ImportError('no csimaging')")
+    stranger = cluster.worker(Path("bare").absolute())
+    cluster.client.wait_for_workers(3)
+
+    # A worker without csimaging is passed over.
+    run = csimg(f"reconstruct in/0.npy --mask mask.npy --scheduler {cluster.address}")
+    assert (run.status, run.err.count("cannot import csimaging")) == (0, 1)
+    stranger.kill()
+    until(lambda: len(cluster.client.nthreads()) == 2)
 
     # The results are the serial ones, and the mask goes to each worker once.
     sent, pack = [], Parcel.of
@@ -73,7 +81,8 @@ def test_a_cluster_through_its_misfortunes(
     camera = cs.operator("cacti", mask=np.load("mask.npy"))
     y, options = np.load("in/0.npy")[..., 0], {"tile": 16, "transform": lambda x, sigma: x / 2}
     here, there = (
-        next(reconstruct_many([y], camera, executor=it, **options)) for it in (None, cluster.client)
+        next(cs.reconstruct_many([y], camera, executor=it, **options))
+        for it in (None, cluster.client)
     )
     assert np.array_equal(here.image, there.image)
 

@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_info
 
 import csimaging as cs
 from csimaging.core.threads import thread_count
-from csimaging.pipeline.batch import reconstruct_files, reconstruct_many
 from csimaging.pipeline.loading import load
 from csimaging.pipeline.request import Request
 
@@ -50,14 +49,14 @@ def test_results_are_those_of_reconstruct_in_order(camera, snapshots, executor):
     buffer = np.empty_like(snapshots[0])
     refilled = (np.copyto(buffer, y) or buffer for y in snapshots)
     options = {"transform": "tv", "iterations": 9, "bounds": (0, 150)}
-    results = list(reconstruct_many(refilled, camera, executor=executor(), **options))
+    results = list(cs.reconstruct_many(refilled, camera, executor=executor(), **options))
     for y, result in zip(snapshots, results, strict=True):
         assert np.array_equal(result.image, cs.reconstruct(y, camera, **options).image)
 
 
 def test_a_plain_matrix_stays_double():
     A, x = np.random.default_rng(0).normal(size=(20, 30)), np.eye(30)[:2]
-    found = reconstruct_many(x @ A.T, A, solver="gap:sparsity=2")
+    found = cs.reconstruct_many(x @ A.T, A, solver="gap:sparsity=2")
     assert np.allclose([result.image for result in found], x, rtol=0, atol=1e-10)
 
 
@@ -70,7 +69,7 @@ def test_an_endless_source_is_read_only_a_little_ahead(camera, snapshots):
             yield snapshots[0]
 
     with ThreadPoolExecutor(2) as executor:
-        results = reconstruct_many(endless(), camera, iterations=2, executor=executor)
+        results = cs.reconstruct_many(endless(), camera, iterations=2, executor=executor)
         for done in range(40):
             next(results)
             assert len(taken) <= done + 14
@@ -78,7 +77,7 @@ def test_an_endless_source_is_read_only_a_little_ahead(camera, snapshots):
 
 
 def test_an_error_comes_in_its_turn(camera, snapshots):
-    results = reconstruct_many([snapshots[0], np.ones(3)], camera, executor=Wire())
+    results = cs.reconstruct_many([snapshots[0], np.ones(3)], camera, executor=Wire())
     assert next(results).image.shape == camera.input_shape
     with pytest.raises(cs.InputError, match="must have shape"):
         next(results)
@@ -96,14 +95,16 @@ def test_threads_share_the_cores(camera, snapshots, monkeypatch):
 
     before = blas()
     with ThreadPoolExecutor(6, "lab") as executor:
-        list(reconstruct_many(snapshots, camera, transform=prior, iterations=2, executor=executor))
+        list(
+            cs.reconstruct_many(snapshots, camera, transform=prior, iterations=2, executor=executor)
+        )
     assert (seen, blas()) == ({(1, 1, "lab")}, before)
 
 
 def test_the_mask_does_not_travel_with_every_snapshot(archive, results, csimg):
     csimg.json(archive, "-o", "serial")
     wire, mask = Wire(), np.load("mask.npy").astype(float).tobytes()
-    reconstruct_files("in", "out", mask=Path("mask.npy"), iterations=4, executor=wire)
+    cs.reconstruct_files("in", "out", mask=Path("mask.npy"), iterations=4, executor=wire)
     assert results("out") == results("serial")
     assert 1 <= sum(mask in message for message in wire.sent) <= 3
 
@@ -111,7 +112,7 @@ def test_the_mask_does_not_travel_with_every_snapshot(archive, results, csimg):
 def test_processes(archive, results, csimg):
     csimg.json(archive, "-o", "serial")
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
-        records = reconstruct_files(
+        records = cs.reconstruct_files(
             ["in", "none.npy"], "out", mask="mask.npy", iterations=4, executor=executor
         )
     assert [record["status"] for record in records] == ["done"] * 4 + ["failed"]
@@ -128,7 +129,7 @@ def test_processes(archive, results, csimg):
 )
 def test_refusals(archive, options, cause):
     with pytest.raises(cs.InputError, match=cause):
-        reconstruct_files("in", "out", **options)
+        cs.reconstruct_files("in", "out", **options)
 
 
 @pytest.mark.parametrize("scene", [(48, 48, 8), (48, 48, 3)])
@@ -138,7 +139,7 @@ def test_memory_does_not_grow_with_the_snapshots(csimg, scene):
     for count in (3, 10, 100):
         np.save("y.npy", np.random.default_rng(0).random((*sensor, count), np.float32))
         tracemalloc.start()
-        (record,) = reconstruct_files("y.npy", "out", iterations=1, **camera)
+        (record,) = cs.reconstruct_files("y.npy", "out", iterations=1, **camera)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert record["snapshots"] == count, record

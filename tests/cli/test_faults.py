@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
+import csimaging
 from csimaging.pipeline.batch.interrupts import undisturbed
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
@@ -155,6 +157,21 @@ def test_lying_files_are_refused_under_a_memory_cap_with_no_dask(csimg, picture,
     assert "claims 100000×100000" in array["error"]
     assert "limit" in bitmap["error"]
     assert sound["status"] == "done"
+
+
+def test_nowhere_to_cache_does_no_harm(csimg, frames, launch, monkeypatch):
+    """Permissions would not stop the superuser, so a file stands where each folder would go."""
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(csimaging.__file__).parent, "csimaging", ignore=skipped)
+    for package in list(Path("csimaging").rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
+    Path("home").touch()
+    for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+        monkeypatch.setenv(name, str(Path("home").absolute()))
+    np.save("video.npy", frames[..., :2])
+    process = launch("sense video.npy")
+    assert "Compiling" in process.communicate()[1]
+    assert process.returncode == 0
 
 
 @pytest.mark.parametrize("operator", ["hadamard", "gaussian", "binary", "block", "coded-aperture"])

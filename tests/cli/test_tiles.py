@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import csimaging as cs
-from csimaging.pipeline.batch import reconstruct_many
 from csimaging.pipeline.batch.mosaic import sample
 
 
@@ -63,7 +62,7 @@ def test_the_weights_sum_to_one_and_a_blind_tile_does_no_harm():
     mask[:, 130:] = 0
     camera = cs.operator("coded-aperture", mask=mask, cell=(1, 1))
     scene = np.random.default_rng(0).random(mask.shape)
-    (result,) = reconstruct_many(
+    (result,) = cs.reconstruct_many(
         [camera.forward(scene)], camera, tile=17, transform=lambda x, sigma: x, iterations=4
     )
     assert np.allclose(result.image[:, :130], scene[:, :130], atol=1e-3)

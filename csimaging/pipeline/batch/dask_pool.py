@@ -35,6 +35,7 @@ class OnDask(OnExecutor):
     def __init__(self, client: Any) -> None:
         super().__init__(client)
         self._workers: set[str] = set()
+        self._strangers: set[str] = set()
         self._counted = -float("inf")
         self._unable: dict[tuple[worker.Need, ...], set[str]] = defaultdict(set)
         self._supplying: dict[str, threading.Lock] = defaultdict(threading.Lock)
@@ -65,11 +66,24 @@ class OnDask(OnExecutor):
         hosts: Counter[str] = Counter()
         for address, count in threads.items():
             hosts[get_address_host(address)] += count
-        self._workers, self._counted = set(threads), time.monotonic()
+        self._probe(set(threads) - self._workers - self._strangers)
+        self._workers, self._counted = set(threads) - self._strangers, time.monotonic()
+        if threads and not self._workers:
+            raise PluginError("No worker can import csimaging. Install it on each, and run again.")
         self.capacity = TASKS_A_THREAD * max(hosts.total(), 1)
         self._crowd = max(hosts.values(), default=self._crowd)
         if not threads and not self._count:
             warnings.warn("The scheduler has no workers yet. Waiting for one.", stacklevel=1)
+
+    def _probe(self, addresses: set[str]) -> None:
+        """Find the workers that lack csimaging itself. A task would bring such a worker down."""
+        ask = partial(self._executor.run, shelf.lacks, "", workers=[*addresses], on_error="return")
+        for address, answer in (ask() if addresses else {}).items():
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                self._strangers.add(address)
+                warnings.warn(
+                    f"The worker {address} cannot import csimaging, and gets no work.", stacklevel=1
+                )
 
     def _settle(self, errand: Errand, reply: Any) -> Outcome | Exception | None:
         if isinstance(reply, KilledWorker):
@@ -111,7 +125,7 @@ class OnDask(OnExecutor):
         return None
 
     def _dispatch(self, message: worker.Message, prefer: str | None) -> Future[Any]:
-        unable = self._unable[message.needs]
+        unable = self._unable[message.needs] | self._strangers
         chosen = [prefer] if prefer else sorted(self._workers - unable) if unable else None
         place = {"workers": chosen, "allow_other_workers": True} if chosen else {}
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):

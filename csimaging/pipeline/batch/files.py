@@ -13,6 +13,7 @@ from csimaging.io.assembly import joined
 from csimaging.io.ledger import Entry, Ledger
 from csimaging.io.read import split_argument
 from csimaging.pipeline.batch.interrupts import interruptibly
+from csimaging.pipeline.batch.order import Order
 from csimaging.pipeline.batch.resume import Resume, digest_of, packages_of
 from csimaging.pipeline.batch.route import Route
 from csimaging.pipeline.batch.sources import entries_for, expanded
@@ -70,34 +71,39 @@ class Batch:
         with Route(executor, lambda done: advance(done / len(self.sources))) as route:
             for number in range(len(self.sources)):
                 try:
-                    begun = self._begin(number)
+                    order = self._begin(number)
                 except Exception as error:
                     self._fail(number, error)
-                    begun = None
-                if begun:
-                    route.add(begun[0].order(partial(self._finish, number, *begun)))
+                    order = None
+                if order:
+                    route.add(order)
                 else:
                     route.skip()
 
     def close(self) -> None:
         self._ledger.close()
 
-    def _begin(self, number: int) -> tuple[Run, dict[str, Any]] | None:
-        """A file's run and what it is made from, or None if its result stands."""
+    def _begin(self, number: int) -> Order | None:
+        """A file's order, or None if its result stands."""
         source, entry, method = self.sources[number], self._entries[number], self._method
         digest = digest_of(source)
         if not self._force and (record := self._resume.standing(entry, digest)):
             self._note(number, record, "skipped")
             return None
-        job = self._latest = interruptibly(lambda: diagnosed(load(source, self._request)))
+        job = self._latest = interruptibly(lambda: load(source, self._request))
         path = self.folder / f"{entry.name}{self._suffix}"
         self._check_output(entry, job, path)
+        if self._tile:
+            job = interruptibly(partial(diagnosed, job))
         others = [name for name in (*job.inputs, *self.inputs) if name != source]
         packages = packages_of(job.camera, method.transform, method.solver)
         made_from = self._resume.made_from(digest, others, packages)
         spool = self._ledger.spool(entry, made_from)
         self._ledger.drop_spools(entry, but=None if self._force else spool)
-        return Run(job, method, path, self._tile, spool), made_from
+        run = Run(job, method, path, self._tile, spool)
+        order = run.order(partial(self._finish, number, run, made_from))
+        order.examine = not job.simulated  # It can take longer than solving, so workers do it.
+        return order
 
     def _check_output(self, entry: Entry, job: Job, path: Path) -> None:
         shape, kind = joined(job.scene_shape, job.kind, len(job))

@@ -32,6 +32,8 @@ class Order:
     fresh: bool = False
     tracer: Tracer | None = None
     """It follows the first unit."""
+    examine: bool = False
+    """Whether a worker that solves the first snapshot whole is to look for faults in it."""
     furthest: int = -1
     """The highest index of a unit for which there is an estimate."""
 
@@ -52,7 +54,10 @@ class Snapshot:
     def tasks(self, tracer: Tracer | None) -> Iterator[Task]:
         order, unit = self.order, self.unit
         if not order.tiles:
-            yield Task(unit=unit, method=order.method, fresh=order.fresh, tracer=tracer)
+            examine = order.examine and unit.index == 0
+            yield Task(
+                unit=unit, method=order.method, fresh=order.fresh, tracer=tracer, examine=examine
+            )
         for tile in order.tiles:
             readings = unit.measurements[tile.readings].copy()
             part = replace(unit, measurements=readings, truth=None, clip=False)

@@ -14,7 +14,7 @@ from csimaging.pipeline.batch.rehearsal import Plan
 from csimaging.pipeline.job import Unit
 from csimaging.pipeline.recipe import Prebuilt, Recipe
 from csimaging.pipeline.result import Record, Result
-from csimaging.pipeline.solve import Method, Outcome, solve
+from csimaging.pipeline.solve import Method, Outcome, examined, solve
 
 
 class Trace(Protocol):
@@ -41,6 +41,8 @@ class Task:
     fresh: bool = False
     """Whether to build the plugins anew, so that its time owes nothing to an earlier task."""
     tracer: Tracer | None = None
+    examine: bool = False
+    """Whether to add the warnings about a real camera's readings to the result's."""
 
     @property
     def recipes(self) -> list[Recipe]:
@@ -82,14 +84,17 @@ class Attempt:
             if not part.adjoint(np.isfinite(unit.measurements).astype(part.dtype)).any():
                 return Outcome(unit.index, _unseen(part))
             unit = replace(unit, camera=Prebuilt.of("operator", part))
+        doubts = examined(unit) if task.examine else []
         if task.tracer and unit.truth is not None and unit.data_range:
             self._trace = task.tracer(unit.truth, unit.data_range, unit.kind)
         outcome = solve(
             unit, task.plan.applied(task.method) if task.plan else task.method, self._watch
         )
+        result = replace(outcome.result, warnings=(*doubts, *outcome.result.warnings))
         if self._halted:
-            outcome = replace(outcome, result=replace(outcome.result, stop_reason="interrupted"))
-        return replace(outcome, psnr_by_iteration=tuple(self._trace.values if self._trace else ()))
+            result = replace(result, stop_reason="interrupted")
+        trace = tuple(self._trace.values if self._trace else ())
+        return replace(outcome, result=result, psnr_by_iteration=trace)
 
     def halt(self) -> Outcome | None:
         """Have `run` end at its next step, and return the estimate so far without waiting."""
