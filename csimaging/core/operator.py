@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,6 +53,10 @@ class Operator(ABC):
 
     def norm(self) -> float:
         """Return ‖A‖₂, the largest singular value."""
+        return self._lanczos_norm
+
+    @cached_property
+    def _lanczos_norm(self) -> float:
         like = np.zeros(self.output_shape, self.dtype)
         return math.sqrt(max(largest_eigenvalue(lambda z: self.forward(self.adjoint(z)), like), 0))
 

@@ -66,7 +66,10 @@ def _classic_rows(order: Order, height: int, width: int) -> Array:
 
 
 def _multilevel(height: int, width: int, channels: int, seed: int) -> Design:
-    """2-D Walsh patterns, drawn at random with a strong preference for the coarse ones."""
+    """2-D Walsh patterns, drawn at random with a density ∝ (u + v)^-2.5 in their sequencies.
+
+    The power is spelt with operations that round alike on every machine.
+    """
     grid = np.arange(height * width * channels).reshape(height, width, channels)
     tiles, frequencies = [], []
     for channel, rows, columns in product(range(channels), _spans(height), _spans(width)):
@@ -75,7 +78,9 @@ def _multilevel(height: int, width: int, channels: int, seed: int) -> Design:
         tiles.append(tile.ravel())
         frequencies.append(u / tile.shape[0] + v / tile.shape[1])
     frequency = np.concatenate(frequencies)
-    turn = Stream(seed, "multilevel").uniform(grid.size) * frequency * frequency * frequency
+    turn = (
+        Stream(seed, "multilevel").uniform(grid.size) * frequency * frequency * np.sqrt(frequency)
+    )
     sizes = np.array([len(tile) for tile in tiles])
     return Design(np.concatenate(tiles), sizes, np.argsort(turn, kind="stable"))
 

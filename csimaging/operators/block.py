@@ -1,6 +1,5 @@
 """The block camera: one small matrix for every block of the scene."""
 
-import copy
 import math
 
 import numpy as np
@@ -61,7 +60,9 @@ class Block(Operator):
             blocks = self._matrix.reshape(-1, self._side, self._side).transpose(0, 2, 1)
             self._matrix = blocks.reshape(self._matrix.shape)
         self._grams: dict[tuple[int, int], DenseGram] = {}
-        self._cover(checked_shape(shape, [2, 3]))
+        self.input_shape = shape = checked_shape(shape, [2, 3])
+        blocks = (-(-side // self._side) for side in shape[:2])
+        self.output_shape = (*blocks, *shape[2:], len(self._matrix))
 
     def forward(self, x: Array) -> Array:
         x = shaped(x, self.input_shape, "scene")
@@ -90,18 +91,14 @@ class Block(Operator):
         return z
 
     def window(self, rows: slice, columns: slice) -> tuple[Operator, tuple[slice, ...]]:
-        part = copy.copy(self)
-        part._cover((rows.stop - rows.start, columns.stop - columns.start, *self.input_shape[2:]))
+        shape = rows.stop - rows.start, columns.stop - columns.start, *self.input_shape[2:]
+        part = Block(shape, self._matrix)
+        part._grams = self._grams
         side = self._side
         return part, tuple(slice(s.start // side, -(-s.stop // side)) for s in (rows, columns))
 
     def window_step(self) -> tuple[int, int]:
         return self._side, self._side
-
-    def _cover(self, shape: Shape) -> None:
-        self.input_shape = shape
-        blocks = (-(-side // self._side) for side in shape[:2])
-        self.output_shape = (*blocks, *shape[2:], len(self._matrix))
 
     def _extents(self, axis: int) -> list[tuple[slice, int]]:
         """The whole blocks along an axis and the cut one, each with the pixels that it spans."""

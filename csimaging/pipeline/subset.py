@@ -1,7 +1,5 @@
 """An operator with some of its measurements left out."""
 
-from functools import cached_property
-
 import numpy as np
 
 from csimaging.core.arrays import Array, length
@@ -73,17 +71,13 @@ class Subset(Operator):
 
     def norm(self) -> float:
         """The camera's norm, which bounds this one's."""
-        return self._norm
+        return self._camera.norm()
 
     def first_guess(self, y: Array) -> Array:
         """The camera's guess, with the missing readings filled in from a flat scene."""
         filled = np.array(self._camera.forward(flat_fit(self, y)), self.dtype, order="C")
         filled.reshape(-1)[self._kept] = y
         return self._camera.first_guess(filled)
-
-    @cached_property
-    def _norm(self) -> float:
-        return self._camera.norm()
 
     def _placed(self, values: Array, places: Array) -> Array:
         y = np.zeros(self._camera.output_shape, self.dtype)

@@ -31,7 +31,7 @@ class _Recipe(NamedTuple):
 
 
 _GREY = _Recipe(
-    Schedule(iterations=60, first=0.45, last=0.55, damping=1.8, refines=True),
+    Schedule(iterations=42, first=0.45, last=0.33, damping=1.8, refines=True),
     [
         Grouping(5, 5, 32, (1, 24, 48)),
         Grouping(8, 7, 48, (1, 32, 32)),
