@@ -1,75 +1,32 @@
-"""Batches and large scenes: scaling to two workers, memory at ten times the work, and big frames.
+"""Two workers against one, memory at ten times the work, and large scenes.
 
-Run it on a quiet Linux or macOS machine with two cores or more. `--quick` checks that it works.
+It makes its own scenes. Times are those of whole commands, from start-up to the last file.
 """
 
-import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import chdir
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
+from common import CSIMG, Process, process, run_sections, table
 from PIL import Image
 
 import csimaging as cs
 
-SAMPLE = Path(__file__).parents[1] / "data" / "camera.png"
-ONE_THREAD = {f"{name}_THREADS": "1" for name in ("CSIMG", "OMP_NUM", "MKL_NUM", "OPENBLAS_NUM")}
-FRAMES = 8
-# A child's peak starts from its parent's memory, so a small process in between starts each run.
-METER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+SAMPLE = Path(__file__).resolve().parents[1] / "data" / "camera.png"
+ONE_THREAD = [f"{name}_THREADS=1" for name in ("CSIMG", "OMP_NUM", "MKL_NUM", "OPENBLAS_NUM")]
+SIDE, FRAMES, USUAL = 256, 8, 20
+STILL, VIDEO = 2048, (1080, 1920)
+BATCH_SECONDS = 70
+"""How long the solving alone of the long batch takes one worker."""
 
-Row = tuple[str, str, str, str]
+Rows = Iterator[tuple[object, ...]]
 
 
-class Sizes(NamedTuple):
-    batch_seconds: float
-    """How long the long batch is to keep one worker busy."""
-    usual: int
-    side: int
-    still: int
-    video: tuple[int, int]
-
-
-FULL, QUICK = Sizes(70, 20, 256, 2048, (1080, 1920)), Sizes(2, 2, 64, 128, (72, 128))
-
-
-class Run(NamedTuple):
-    seconds: float
-    mebibytes: float
-    record: dict[str, Any]
-
-    def row(self, case: str, remark: str = "") -> Row:
-        return case, f"{self.seconds:.1f} s", f"{self.mebibytes:.0f} MiB", remark
-
-
-def reconstruct(line: str, single: bool = False) -> Run:
-    """Time a whole command, from start-up to the last file, and take its largest process's peak."""
-    code = "import sys; from csimaging.cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", code, "reconstruct", *line.split(), "--json", "--force"]
-    began = time.perf_counter()
-    ended = subprocess.run(
-        [sys.executable, "-c", METER, *command],
-        env=os.environ | (ONE_THREAD if single else {}),
-        capture_output=True,
-        text=True,
-    )
-    seconds = time.perf_counter() - began
-    if ended.returncode:
-        sys.exit(ended.stderr)
-    record, peak = ended.stdout.splitlines()
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Run(seconds, int(peak) / unit, json.loads(record))
+def reconstruct(line: str, single: bool = False) -> Process:
+    settings = ONE_THREAD if single else []
+    return process("env", *settings, *CSIMG, "reconstruct", *line.split(), "--json", "--force")
 
 
 def scene(height: int, width: int, shift: int = 0) -> cs.Array:
@@ -95,66 +52,75 @@ def write_snapshots(name: str, count: int, height: int, width: int) -> None:
     np.save("truth.npy", video)
 
 
-def scaling(sizes: Sizes) -> Iterator[Row]:
-    write_pictures("trial", 8, sizes.side)
-    reconstruct("trial/0.png -o out.npy")  # This compiles, if need be.
-    each = reconstruct("trial -o out/", single=True).record["seconds"] / 8
-    count = min(max(round(sizes.batch_seconds / each), 8), 5000)
-    write_pictures("long", count, sizes.side)
-    one, two = (reconstruct(f"long -o long-{n}/ --jobs {n}", single=True) for n in (1, 2))
-    case = f"{count} pictures of {sizes.side}×{sizes.side}"
-    yield one.row(f"{case}, `--jobs 1`", f"{count / one.seconds:.1f} a second")
-    steady = writing_time(one) / writing_time(two)
-    remark = f"**{one.seconds / two.seconds:.2f}×** the throughput; {steady:.2f}× after start-up"
-    yield two.row(f"{case}, `--jobs 2`", remark)
-
-
-def writing_time(run: Run) -> float:
-    """For the last nine tenths of the results, by when every worker is at work."""
+def late_rate(run: Process) -> float:
+    """Results a second after the first tenth of them, by when every worker is at work."""
     times = sorted(Path(result["output"]).stat().st_mtime for result in run.record["results"])
-    return times[-1] - times[len(times) // 10]
+    late = times[len(times) // 10 :]
+    return (len(late) - 1) / (late[-1] - late[0])
 
 
-def memory(sizes: Sizes) -> Iterator[Row]:
-    size, counts = f"{sizes.side}×{sizes.side}", (sizes.usual, 10 * sizes.usual)
-    write_snapshots("y.npy", 1, sizes.side, sizes.side)
-    reconstruct("y.npy --mask mask.npy -o out.npy")  # This compiles, if need be.
-    for count in counts:
-        Path(folder := f"files-{count}").mkdir()
-        for number in range(count):
-            np.save(f"{folder}/{number}.npy", np.roll(np.load("y.npy"), number, axis=0))
-        run = reconstruct(f"{folder} --mask mask.npy -o {folder}-out/")
-        yield run.row(f"{count} files of one {size}×{FRAMES} snapshot")
-    for count in counts:
-        write_snapshots("y.npy", count, sizes.side, sizes.side)
-        run = reconstruct("y.npy --mask mask.npy -o out.npy")
-        yield run.row(f"One file of {count} such snapshots")
+def scaling() -> None:
+    write_pictures("trial", 8, SIDE)
+    each = reconstruct("trial -o out/", single=True).record["seconds"] / 8  # It also compiles.
+    count = max(round(BATCH_SECONDS / each), 8)
+    write_pictures("long", count, SIDE)
+    runs = [reconstruct(f"long -o long-{jobs}/ --jobs {jobs}", single=True) for jobs in (1, 2)]
+    table(
+        f"Workers, {count} pictures of {SIDE}×{SIDE} | Seconds | Pictures a second | Speed-up "
+        "| After start-up",
+        (
+            (
+                jobs,
+                it.seconds,
+                count / it.seconds,
+                runs[0].seconds / it.seconds,
+                late_rate(it) / late_rate(runs[0]),
+            )
+            for jobs, it in enumerate(runs, 1)
+        ),
+    )
 
 
-def large(sizes: Sizes) -> Iterator[Row]:
-    Image.fromarray(scene(sizes.still, sizes.still)).save("still.png", compress_level=1)
-    write_snapshots("y.npy", 1, *sizes.video)
-    video = f"{sizes.video[1]}×{sizes.video[0]}×{FRAMES} snapshot"
-    for case, line in (
-        (f"{sizes.still}×{sizes.still} still at 10%", "still.png"),
-        (video, "y.npy --mask mask.npy"),
-        (f"{video}, `--tile 512`", "y.npy --mask mask.npy --tile 512"),
-    ):
-        run = reconstruct(f"{line} -o out.npy")
-        decibels = run.record["psnr_db"] or cs.psnr(np.load("truth.npy"), np.load("out.npy"))
-        yield run.row(case, f"{run.record['seconds']:.1f} s of solving; {decibels:.2f} dB")
+def compile_kernels() -> None:
+    Image.fromarray(scene(SIDE, SIDE)).save("still.png")
+    reconstruct("still.png -o out.npy")
+    write_snapshots("y.npy", 1, SIDE, SIDE)
+    reconstruct("y.npy --mask mask.npy -o out.npy")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="use tiny sizes")
-    sizes = QUICK if parser.parse_args().quick else FULL
-    print("| Case | Whole command | Peak memory of one process | |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for part in (scaling, memory, large):
-            for row in part(sizes):
-                print(f"| {' | '.join(row)} |", flush=True)
+def memory() -> None:
+    def rows() -> Rows:
+        for count in (USUAL, 10 * USUAL):
+            write_snapshots("y.npy", count, SIDE, SIDE)
+            Path(folder := f"files-{count}").mkdir()
+            for number, y in enumerate(np.moveaxis(np.load("y.npy"), 2, 0)):
+                np.save(f"{folder}/{number}.npy", y)
+            lines = f"{folder} -o {folder}-out/", "y.npy -o out.npy"
+            runs = [reconstruct(f"{line} --mask mask.npy") for line in lines]
+            yield count, *(round(1024 * run.gibibytes) for run in runs)
+
+    compile_kernels()
+    table(f"Snapshots of {SIDE}×{SIDE}×{FRAMES} | Peak MiB, a file each | All in one file", rows())
+
+
+def large() -> None:
+    def rows() -> Rows:
+        video = f"{VIDEO[1]}×{VIDEO[0]}×{FRAMES} snapshot"
+        for case, line in (
+            (f"{STILL}×{STILL} still at 10%", "still.png"),
+            (video, "y.npy --mask mask.npy"),
+            (f"{video}, `--tile 512`", "y.npy --mask mask.npy --tile 512"),
+        ):
+            run = reconstruct(f"{line} -o out.npy")
+            decibels = run.record["psnr_db"] or cs.psnr(np.load("truth.npy"), np.load("out.npy"))
+            yield case, run.seconds, run.record["seconds"], run.gibibytes, decibels
+
+    compile_kernels()
+    Image.fromarray(scene(STILL, STILL)).save("still.png", compress_level=1)
+    write_snapshots("y.npy", 1, *VIDEO)
+    table("Scene | Seconds | Solving alone | Peak GiB | PSNR", rows())
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        run_sections(scaling, memory, large)

@@ -18,6 +18,7 @@ _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_CLOSE, _SECONDS_WHEN_HURRIED = 10, 0.3
 _LEAN = {
+    "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.tick.interval": "500ms",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.http.routes": [],
