@@ -47,6 +47,7 @@ def simulated() -> None:
             }
             points = {method: [tuple(values[0])] for method, values in found.items()}
             points["nonlocal"].insert(0, measure("nonlocal:effort=0.25", *shots[0]))
+            points["nonlocal"].append(measure("nonlocal:effort=2", *shots[0]))
             keep_points(scene, points)
             baseline = np.median(found["GAP-TV"][:, 0])
             for method, (times, scores) in ((name, values.T) for name, values in found.items()):

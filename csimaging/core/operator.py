@@ -55,14 +55,9 @@ class Operator(ABC):
         """Return ‖A‖₂, the largest singular value."""
         return self._lanczos_norm
 
-    @cached_property
-    def _lanczos_norm(self) -> float:
-        like = np.zeros(self.output_shape, self.dtype)
-        return math.sqrt(max(largest_eigenvalue(lambda z: self.forward(self.adjoint(z)), like), 0))
-
     def first_guess(self, y: Array) -> Array:
         """Return a cheap estimate to start from. The default is the flat scene that fits best."""
-        return flat_fit(self, y)
+        return np.full(self.input_shape, flat_level(self, y), self.dtype)
 
     def simplified(self, y: Array) -> tuple["Operator", Array]:
         """Return the operator and readings to solve with, given raw readings that may hold NaN.
@@ -97,21 +92,44 @@ class Operator(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.input_shape} → {self.output_shape}>"
 
+    # The map never changes, so what is measured about it is measured once.
+
+    @cached_property
+    def _lanczos_norm(self) -> float:
+        like = np.zeros(self.output_shape, self.dtype)
+        return math.sqrt(max(largest_eigenvalue(lambda z: self.forward(self.adjoint(z)), like), 0))
+
+    @cached_property
+    def _flat_response(self) -> Array:
+        return np.array(self.forward(np.ones(self.input_shape, self.dtype)), self.dtype, order="C")
+
+    @cached_property
+    def _row_energy(self) -> float:
+        count = math.prod(self.output_shape)
+        probe = Stream(0, "probe").bits(count).astype(self.dtype) - 0.5
+        if np.ptp(probe):
+            probe -= probe.mean()
+        spread = self.adjoint(probe.reshape(self.output_shape))
+        return inner(spread, spread) / inner(probe, probe) or self.norm() ** 2
+
 
 def scene_kind(operator: Operator) -> Scene:
     """What the operator looks at: its own word, or else a guess from its shape."""
     return operator.scene or scene_of(tuple(operator.input_shape))
 
 
-def flat_fit(operator: Operator, y: Array) -> Array:
-    """The uniform scene that best explains `y`. Zero for a signal, which has no background."""
-    flat = np.ones(operator.input_shape, operator.dtype)
-    response = operator.forward(flat)
+def flat_response(operator: Operator) -> Array:
+    """The measurements of a scene of ones. They are shared, so must not be changed."""
+    return operator._flat_response
+
+
+def flat_level(operator: Operator, y: Array) -> float:
+    """The uniform brightness that best explains `y`. Zero for a signal, which has no background."""
+    response = flat_response(operator)
     energy = inner(response, response)
     # An operator that is blind to the mean responds with rounding error alone.
-    if scene_kind(operator) == "signal" or energy <= 1e-6 * flat.size * row_energy(operator):
-        return 0 * flat
-    return flat * (inner(response, y) / energy)
+    blind = energy <= 1e-6 * math.prod(operator.input_shape) * row_energy(operator)
+    return 0.0 if blind or scene_kind(operator) == "signal" else inner(response, y) / energy
 
 
 def row_energy(operator: Operator) -> float:
@@ -119,9 +137,4 @@ def row_energy(operator: Operator) -> float:
 
     The probe has no mean, which leaves out the one huge eigenvalue that 0/1 patterns have.
     """
-    count = math.prod(operator.output_shape)
-    probe = Stream(0, "probe").bits(count).astype(operator.dtype) - 0.5
-    if count > 1 and np.ptp(probe):
-        probe -= probe.mean()
-    spread = operator.adjoint(probe.reshape(operator.output_shape))
-    return inner(spread, spread) / inner(probe, probe)
+    return operator._row_energy

@@ -24,7 +24,7 @@ class Schedule:
     """The last sigma, over the typical error in a pixel of the estimate."""
     floor: float = 0.0
     """The least that sigma falls to, over the scene's standard deviation."""
-    damping: float = 1.0
+    damping: float = 1.3
     """The product of sigma and ρ that suits noisy data, over the noise in a pixel of Aᵀy."""
     caution: float = 0.0
     """The share of the estimate's error that is taken for noise even when none shows."""

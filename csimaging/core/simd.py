@@ -6,6 +6,7 @@ and are not checked. After editing this file, delete the `__pycache__` folders: 
 notices changes to a kernel's own file only.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -38,12 +39,18 @@ _vector = _VectorType("Vector")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 
 
-def aligned_zeros(shape: Shape) -> Array:
-    """Zeros that start on a cache line, which halves the cost of loading a vector."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + LANES, np.float32)
-    first = -spare.ctypes.data // 4 % LANES
+def aligned_empty(shape: Shape) -> Array:
+    """Floats that start on a cache line, which halves the cost of loading a vector."""
+    size = math.prod(shape)
+    spare = np.empty(size + LANES, np.float32)
+    first = -spare.__array_interface__["data"][0] // 4 % LANES
     return spare[first : first + size].reshape(shape)
+
+
+def aligned_zeros(shape: Shape) -> Array:
+    zeros = aligned_empty(shape)
+    zeros.fill(0)
+    return zeros
 
 
 def whole_vectors(count: int) -> int:

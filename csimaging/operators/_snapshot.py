@@ -1,16 +1,16 @@
 """What snapshot cameras share: each voxel is weighted by a mask and lands on one sensor pixel."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from csimaging.core.arrays import Array, finite_array, shaped
 from csimaging.core.compiled import kernel
 from csimaging.core.errors import InputError
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, flat_response
 from csimaging.core.threads import in_strips
 from csimaging.operators._gram import reciprocal
 
-_LEAST_VOXELS = 2**17
+_LEAST_VOXELS = 2**19
+"""Below this a strip, moving data between cores costs more than a second thread gains."""
 
 
 class Snapshot(Operator):
@@ -58,9 +58,9 @@ class Snapshot(Operator):
 
     def first_guess(self, y: Array) -> Array:
         """The snapshot divided by the light that each pixel lets in, smoothed, in every slice."""
-        light = self.forward(np.ones(self.input_shape, np.float32))
-        energy = uniform_filter(light * light, 3)
-        level = uniform_filter(y * light, 3) / (energy + (1e-4 * energy.mean() or 1))
+        light = flat_response(self)
+        energy = _box(light * light)
+        level = _box(y * light) / (energy + (1e-4 * energy.mean() or 1))
         first = int(self._offsets.max()) // 2
         middle = level.take(first + np.arange(self.input_shape[self._axis]), self._axis)
         return np.repeat(middle[..., None], self.input_shape[2], axis=2)
@@ -99,6 +99,13 @@ def open_mask(mask: Array) -> Array:
     if not mask.any():
         raise InputError("The mask is zero everywhere. Check that the right variable is named.")
     return mask
+
+
+def _box(values: Array) -> Array:
+    """The sum over each 3×3 neighbourhood."""
+    padded = np.pad(values, 1, "edge")
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return np.asarray(rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:])
 
 
 @kernel

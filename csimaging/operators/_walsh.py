@@ -4,7 +4,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, aligned_zeros, load, splat, spread, store
+from csimaging.core.simd import LANES, aligned_empty, load, splat, spread, store
 from csimaging.core.threads import in_strips
 
 _CACHED = 4096
@@ -64,7 +64,7 @@ def _butterflies(values: Array, first: int, size: int, gap: int) -> None:
 
 def gather(values: Array, indices: Array) -> Array:
     """`values[indices]`, for indices known to be in range."""
-    gathered = aligned_zeros((len(indices),))
+    gathered = aligned_empty((len(indices),))
     in_strips(_take, len(indices), values, indices, gathered, least=2**17)
     return gathered
 

@@ -61,8 +61,8 @@ class Block(Operator):
             self._matrix = blocks.reshape(self._matrix.shape)
         self._grams: dict[tuple[int, int], DenseGram] = {}
         self.input_shape = shape = checked_shape(shape, [2, 3])
-        blocks = (-(-side // self._side) for side in shape[:2])
-        self.output_shape = (*blocks, *shape[2:], len(self._matrix))
+        counts = (-(-side // self._side) for side in shape[:2])
+        self.output_shape: Shape = (*counts, *shape[2:], len(self._matrix))
 
     def forward(self, x: Array) -> Array:
         x = shaped(x, self.input_shape, "scene")

@@ -1,6 +1,5 @@
 """The single-pixel camera."""
 
-import copy
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from csimaging.core.arrays import Array, Shape, checked_shape, measurement_count, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
+from csimaging.core.simd import aligned_zeros
 from csimaging.operators._hadamard_orders import Order, design
 from csimaging.operators._mirrors import Mirrors
 from csimaging.operators._walsh import gather, transform_blocks
@@ -59,7 +59,7 @@ class Hadamard(Operator):
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements")
-        spectrum = np.zeros(len(self._pixels), np.float32)
+        spectrum = aligned_zeros(self._pixels.shape)
         spectrum[self._rows] = (
             self._mirrors.adjoint(y.ravel()) if self._mirrors else y
         ) * self._gains
@@ -79,8 +79,9 @@ class Hadamard(Operator):
         """Subtract each complement from its pattern, which cancels ambient light and drift."""
         if len(self.output_shape) == 1:
             return self, y
-        signed = copy.copy(self)
-        signed._mirrors, signed.output_shape = None, (len(y),)
+        signed = Hadamard.__new__(Hadamard)
+        signed.input_shape, signed.output_shape, signed._mirrors = self.input_shape, (len(y),), None
+        signed._pixels, signed._places, signed._sizes = self._pixels, self._places, self._sizes
         signed._rows, signed._gains = self._rows[: len(y)], self._gains[: len(y)]
         return signed, (y[:, 0] - y[:, 1]) * signed._gains
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csimaging.core.arrays import Array, inner, length
-from csimaging.core.operator import Operator, flat_fit, row_energy, scene_kind
+from csimaging.core.operator import Operator, flat_level, flat_response, row_energy, scene_kind
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.pipeline.driver import Driver
@@ -24,9 +24,16 @@ _CLOSE_SHARE, _LOOSE_SHARE = 0.42, 0.12
 _HELD_SHARE, _MOST_HELD = 0.15, 2**13
 _LEAST_RHO = 2.0**-8
 """A close fit, in units of AAᵀ's diagonal. It is not zero, as AAᵀ may be nearly singular."""
-_TRIED_NOISE = 0.6
+_GAUSSIAN_CREST = 4.5
+"""The largest of an image's worth of Gaussian values, in standard deviations."""
+_TRIED_NOISE = 0.5
 """The loose fit suits noise that makes up this much of the error on held-out measurements."""
-_NOISE_BY_LEAD = (-0.05, 0, 0.45), (0.4, _TRIED_NOISE, 0.95)
+_DRAW_BY_RATIO = (0, 0.1, 0.3, 0.5, 1), (0.68, 0.57, 0.5, 0.52, 0.62)
+"""The best blend of the two fits at which neither leads. It is over one half, as a close fit takes
+in little noise from few measurements, and recovers the scene's own grain from many."""
+_USUAL_DOUBT = 0.07
+"""Few held-out measurements leave more doubt than this, and must show a larger lead."""
+_NOISE_BY_LEAD = (-0.05, 0.05, 0.45), (0.35, 0.55, 0.92)
 """How much of that error is noise, by the loose fit's lead. Calibrated on simulated noise."""
 
 
@@ -65,18 +72,18 @@ class Findings:
 def anneal(driver: Driver, problem: Problem, schedule: Schedule, warm: bool) -> Findings:
     """Run the pilot and the finish. A `warm` start is the user's, and is kept for the pilot."""
     A, y = problem.operator, problem.measurements
-    detail = problem.residual(flat_fit(A, y))
-    contrast = _spread(A, detail)
-    findings = Findings(math.sqrt(row_energy(A)) or A.norm(), contrast, error=0.1 * contrast)
-    sigma = schedule.first * contrast
+    detail = y - flat_level(A, y) * flat_response(A)
+    contrast, peak = _spread(A, detail)
+    findings = Findings(math.sqrt(row_energy(A)), contrast, error=0.1 * contrast)
+    sigma = schedule.first * peak
     if warm:
         # A short run has no time to cool again, so it starts only as hot as its start calls for.
-        unexplained = schedule.first * _spread(A, problem.residual(problem.start))
+        unexplained = schedule.first * _spread(A, problem.residual(problem.start))[1]
         afforded = sigma * driver.planned / schedule.iterations
         sigma = min(sigma, max(unexplained, afforded, findings.last_sigma(schedule)))
     if y.size >= 32 and driver.planned >= 8 and contrast:
         # Readings far larger than the rest carry the coarse scene, and cannot be spared.
-        vital = np.abs(detail) > 9 * np.median(np.abs(detail)) / 1.48
+        vital = np.abs(detail) > 4 * _typical(detail)
         holdout = Holdout(A, y, min(round(_HELD_SHARE * y.size), _MOST_HELD), "pilot", vital)
         pilot = replace(problem, measurements=holdout.measurements, operator=holdout.operator)
         if not warm:
@@ -155,50 +162,61 @@ def _pilot(
 
     fork = problem.start
     for step in driver.run(replace(problem, levels=falling())):
-        findings = replace(findings, error=_typical(holdout.errors(step.estimate)) / findings.gain)
+        findings = replace(
+            findings, error=_typical(holdout.detail_errors(step.estimate)) / findings.gain
+        )
         sigma *= min(findings.last_sigma(schedule) / sigma, 1) ** (1 / (driver.remaining - loosely))
         if step.iteration == closely - loosely:
             fork = step.estimate
     close = driver.estimate
-    close_errors = holdout.errors(close)
+    close_errors = holdout.detail_errors(close)
 
     level = replace(findings, noise=_TRIED_NOISE * findings.error).level(problem, schedule, sigma)
     loose = driver.complete(replace(problem, start=fork, levels=[level] * loosely))
-    loose_errors = holdout.errors(loose)
+    loose_errors = holdout.detail_errors(loose)
 
-    # A blend of one half is a draw. With few measurements, an exact fit has less noise to take in.
-    lead = _best_blend(close_errors, loose_errors) - max(0.65 - _ratio(problem) / 2, 0.55)
-    share = float(np.interp(lead, *_NOISE_BY_LEAD, left=0))
+    blend, doubt = _best_blend(close_errors, loose_errors)
+    lead = blend - float(np.interp(_ratio(problem), *_DRAW_BY_RATIO))
+    sure_lead = lead - 2 * max(doubt - _USUAL_DOUBT, 0)
     error = min(findings.error, _typical(loose_errors) / findings.gain)
-    if not share or error > schedule.misfit * findings.contrast:
+    if sure_lead < _NOISE_BY_LEAD[0][0] or error > schedule.misfit * findings.contrast:
         return findings, sigma, close, step.projected - close
-    return (
-        replace(findings, error=error, noise=share * error, certain=lead > 0.15),
-        sigma,
-        loose,
-        None,
-    )
+    noise = error * float(np.interp(lead, *_NOISE_BY_LEAD))
+    return replace(findings, error=error, noise=noise, certain=lead > 0.15), sigma, loose, None
 
 
-def _best_blend(first: Array, second: Array) -> float:
-    """The t for which (1 − t)·first + t·second is least, with outliers weighted down."""
+def _best_blend(first: Array, second: Array) -> tuple[float, float]:
+    """The t for which (1 − t)·first + t·second is least, and its standard error.
+
+    Outliers are weighted down.
+    """
     unit = max(_typical(first), _typical(second)) or 1.0
     first, second = first / unit, second / unit
     weighted = (first - second) / (8 + first**2 + second**2)
     change = inner(weighted, first - second)
-    return inner(weighted, first) / change if change else 0.0
+    if not change:
+        return 0.0, 0.0
+    t = inner(weighted, first) / change
+    return t, length(weighted * (first + t * (second - first))) / change
 
 
-def _spread(operator: Operator, residual: Array) -> float:
-    """Roughly the standard deviation of the part of the scene that leaves this residual."""
-    back = length(operator.adjoint(residual))
-    return inner(residual, residual) / back / math.sqrt(residual.size) if back else 0.0
+def _spread(operator: Operator, residual: Array) -> tuple[float, float]:
+    """Roughly the standard deviation of what leaves this residual: over all, and where it is most.
+
+    The two differ when a local operator sees a bright object on a plain background.
+    """
+    back = operator.adjoint(residual)
+    if not (size := length(back)):
+        return 0.0, 0.0
+    overall = inner(residual, residual) / size / math.sqrt(residual.size)
+    crest = float(max(back.max(), -back.min())) * math.sqrt(back.size) / size
+    return overall, overall * min(max(crest / _GAUSSIAN_CREST, 1), 6)
 
 
 def _typical(errors: Array) -> float:
     """The standard deviation, were the errors Gaussian. The largest fifth does not move it."""
     rank = int(0.8 * errors.size)
-    return float(np.partition(np.abs(errors), rank)[rank]) / 1.28
+    return float(np.partition(np.abs(errors), rank, axis=None)[rank]) / 1.28
 
 
 def _ratio(problem: Problem) -> float:

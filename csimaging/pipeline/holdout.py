@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from csimaging.core.arrays import Array, length
-from csimaging.core.operator import Operator
+from csimaging.core.arrays import Array, inner, length
+from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
 from csimaging.pipeline.subset import Subset
 
@@ -19,17 +19,25 @@ class Holdout:
     def __init__(
         self, operator: Operator, y: Array, count: int, purpose: str, vital: Array | bool = False
     ) -> None:
-        response = np.abs(operator.forward(np.ones(operator.input_shape, operator.dtype)))
+        response = np.abs(flat_response(operator))
         vital = np.ravel(vital | (response > 4 * length(response) / math.sqrt(y.size)))
         order = Stream(0, purpose).permutation(y.size)
         self.held = np.sort(order[~vital[order]][:count])
         self.operator = Subset(operator, self.held)
         self.measurements = self.operator.select(y)
+        self._response = np.take(flat_response(operator), self.held)
         self._readings = np.take(y, self.held)
 
     def errors(self, x: Array) -> Array:
         """The held-out readings less their prediction from `x`."""
         return np.asarray(self._readings - self.operator.predict(x))
+
+    def detail_errors(self, x: Array) -> Array:
+        """The errors less what a change in brightness explains, which 0/1 patterns magnify."""
+        errors, energy = self.errors(x), inner(self._response, self._response)
+        return (
+            errors - self._response * (inner(errors, self._response) / energy) if energy else errors
+        )
 
     def score(self, x: Array) -> float | None:
         """10·log₁₀(‖y‖²/‖error‖²) over the held-out readings. None if either is zero."""

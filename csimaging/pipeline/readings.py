@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csimaging.core.arrays import Array, Shape, inner
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, flat_response
 
 _SIDE = 7
 """A reading is judged against a square of this side, or as many readings in a row."""
@@ -33,7 +33,7 @@ def dead_readings(y: Array, operator: Operator) -> Array:
     harmless = _HARMLESS * inner(sample, sample) * y.size / sample.size
     if _energy_hidden(y, zero) <= harmless:
         return none
-    light = operator.forward(np.ones(operator.input_shape, operator.dtype))
+    light = flat_response(operator)
     lit = (light > 0.2 * light.mean()) & finite
     zero &= lit
     if light.min() < -1e-3 * light.max() or _energy_hidden(y, zero) <= harmless:

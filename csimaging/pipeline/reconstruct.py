@@ -148,7 +148,7 @@ def _usable(camera: Operator, given: Array) -> tuple[Operator, Array, list[str]]
             raise InputError("No reading is usable: all are NaN or infinite. Check the file.")
         A = Subset(A, omitted)
         y = A.select(y)
-    if not row_energy(A) and not A.norm():
+    if not row_energy(A):
         raise InputError("The operator is zero: it measures nothing. Check its matrix or mask.")
     return A, y, notes
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, length
 from csimaging.core.linalg import conjugate_gradients
-from csimaging.core.operator import Operator, flat_fit
+from csimaging.core.operator import Operator, flat_level, flat_response, row_energy
 
 _TOLERANCE, _MOST_STEPS = 0.01, 20
 """A rough solve will do: each iteration of a solver corrects what the last one left."""
@@ -27,6 +27,8 @@ class Subset(Operator):
             self._missing = np.concatenate([whole._missing, self._omitted])
         self.input_shape, self.output_shape = whole.input_shape, self._kept.shape
         self.dtype, self.scene = whole.dtype, whole.scene
+        self._flat_response = np.take(flat_response(self._camera), self._kept)
+        self._row_energy = row_energy(self._camera)
         self._latest: tuple[Array, Array] | None = None
 
     def select(self, y: Array) -> Array:
@@ -75,7 +77,7 @@ class Subset(Operator):
 
     def first_guess(self, y: Array) -> Array:
         """The camera's guess, with the missing readings filled in from a flat scene."""
-        filled = np.array(self._camera.forward(flat_fit(self, y)), self.dtype, order="C")
+        filled = flat_response(self._camera) * flat_level(self, y)
         filled.reshape(-1)[self._kept] = y
         return self._camera.first_guess(filled)
 

@@ -6,7 +6,10 @@ holds two rows. A row holds its pixels' slices side by side.
 
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, exceeds, keep, load, reciprocal_root, scratch, splat, store
+from csimaging.core.simd import LANES, load, reciprocal_root, scratch, splat, store
+
+_RUN = 16 * LANES
+"""A row is finished in runs of this length, while their fluxes are in the first-level cache."""
 
 
 @kernel
@@ -14,24 +17,23 @@ def diffuse(
     x: Array,
     depth: int,
     steps: int,
-    rates: Array,
-    edge: float,
-    depth_edge: float,
+    depth_rates: Array,
+    flow: tuple[float, float, float],
     out: Array,
     start: int,
     stop: int,
 ) -> None:
     """Write rows `start` to `stop` of the diffused `x`.
 
-    `rates` has a row each for the flow down, across and in depth, padded to whole vectors, and is
-    zero where a pixel has no neighbour that way.
+    `flow` is the rate in the image plane, and the jumps that count as edges there and in depth.
+    `depth_rates` repeats along a row, and is zero at each pixel's last slice.
     """
     height, length = x.shape
     margin = -(-depth // LANES) * LANES
-    pitch = rates.shape[1] + margin
+    pitch = -(-length // LANES) * LANES + margin
     rows = scratch((steps + 1) * 2 * pitch).reshape(steps + 1, 2, pitch)
     from_above = scratch(steps * pitch).reshape(steps, pitch)
-    sideways = scratch(2 * pitch).reshape(2, pitch)
+    fluxes = scratch(2 * (margin + _RUN)).reshape(2, margin + _RUN)
     # Whatever is wrong about a strip's first row spreads one row a step, and so never arrives.
     first = max(start - steps, 0)
     for newest in range(first, stop + steps):
@@ -41,15 +43,20 @@ def diffuse(
             i = newest - step - 1
             if first <= i < height:
                 here, below = rows[step, i % 2], rows[step, min(i + 1, height - 1) % 2]
+                # With the last pixel repeated, nothing flows out at the end of the row.
+                _copy(here[length - depth :], here[length:], depth)
                 done = rows[step + 1, i % 2]
-                _step(here, below, from_above[step], sideways, depth, rates, edge, depth_edge, done)
+                _step(here, below, from_above[step], fluxes, depth, depth_rates, flow, done)
         if newest - steps >= start:
             _copy(rows[steps, (newest - steps) % 2], out[newest - steps], length)
 
 
 @inline
 def _copy(source: Array, target: Array, length: int) -> None:
-    for j in range(length):
+    whole = length // LANES * LANES
+    for j in range(0, whole, LANES):
+        store(target, j, load(source, j))
+    for j in range(whole, length):
         target[j] = source[j]
 
 
@@ -58,29 +65,38 @@ def _step(
     here: Array,
     below: Array,
     from_above: Array,
-    sideways: Array,
+    fluxes: Array,
     depth: int,
-    rates: Array,
-    edge: float,
-    depth_edge: float,
+    depth_rates: Array,
+    flow: tuple[float, float, float],
     done: Array,
 ) -> None:
-    length, pitch = rates.shape[1], sideways.shape[1]
-    margin = pitch - length
-    one, per_edge, per_depth_edge = splat(1), splat(1 / edge), splat(1 / depth_edge)
-    for j in range(0, length, LANES):
-        u, rate = load(here, j), load(rates, length + j)
-        down, deep = load(below, j) - u, load(here, j + 1) - u
-        across = keep(exceeds(rate, splat(0)), load(here, j + depth) - u)
-        a, b, c = down * per_edge, across * per_edge, deep * per_depth_edge
-        conductance = reciprocal_root(one + a * a + b * b)
-        down *= conductance * load(rates, j)
-        across *= conductance * rate
-        deep *= load(rates, 2 * length + j) / (one + c * c)
-        store(done, j, u + down + across + deep - load(from_above, j))
-        store(from_above, j, down)
-        store(sideways, margin + j, across)
-        store(sideways, pitch + margin + j, deep)
-    for j in range(0, length, LANES):
-        lost = load(sideways, margin + j - depth) + load(sideways, pitch + margin + j - 1)
-        store(done, j, load(done, j) - lost)
+    margin, deep_row = fluxes.shape[1] - _RUN, fluxes.shape[1]
+    one, rate = splat(1), splat(flow[0])
+    per_edge, per_depth_edge = splat(1 / flow[1]), splat(1 / flow[2])
+    phase = 0
+    for left in range(0, len(here) - margin, _RUN):
+        for k in range(0, margin, LANES):  # What flows in from the run before.
+            store(fluxes, k, load(fluxes, _RUN + k) if left else splat(0))
+            store(fluxes, deep_row + k, load(fluxes, deep_row + _RUN + k) if left else splat(0))
+        run = min(_RUN, len(here) - margin - left)
+        for k in range(0, run, LANES):
+            j = left + k
+            u = load(here, j)
+            down, across, deep = (
+                load(below, j) - u,
+                load(here, j + depth) - u,
+                load(here, j + 1) - u,
+            )
+            a, b, c = down * per_edge, across * per_edge, deep * per_depth_edge
+            conductance = rate * reciprocal_root(one + a * a + b * b)
+            down, across = down * conductance, across * conductance
+            deep *= load(depth_rates, phase) / (one + c * c)
+            phase = phase + LANES if phase + LANES < len(depth_rates) else 0
+            store(done, j, u + down + across + deep - load(from_above, j))
+            store(from_above, j, down)
+            store(fluxes, margin + k, across)
+            store(fluxes, deep_row + margin + k, deep)
+        for k in range(0, run, LANES):
+            lost = load(fluxes, margin + k - depth) + load(fluxes, deep_row + margin + k - 1)
+            store(done, left + k, load(done, left + k) - lost)

@@ -2,7 +2,7 @@
 
 The 2-D DCT is separable, so one row of patches shares a single transform of its columns. The
 transform along the row then runs for sixteen neighbouring patches at once. Most coefficients fall
-below the threshold, and work on those that are known to is skipped.
+below the threshold, and only those that do not are transformed back.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from csimaging.core.simd import (
     LANES,
     Vector,
     clamp,
+    count_ones,
     exceeds,
     keep,
     load,
@@ -26,6 +27,27 @@ from csimaging.core.simd import (
 
 SPAN = 8 * LANES
 """Columns are finished this many at a time, so that all scratch space stays in cache."""
+
+
+@kernel
+def mirror(plane: Array, gain: float, padded: Array, top: int, left: int) -> None:
+    """Fill `padded` with `plane` times `gain` at (top, left), and its reflections all round."""
+    (height, width), factor = plane.shape, np.float32(gain)
+    for i in range(len(padded)):
+        source, row, inside = plane[_reflected(i - top, height)], padded[i], padded[i, left:]
+        for j in range(width):
+            inside[j] = source[j] * factor
+        for j in range(left):
+            row[j] = inside[_reflected(j - left, width)]
+        for j in range(width, len(inside)):
+            inside[j] = inside[_reflected(j, width)]
+
+
+@inline
+def _reflected(index: int, side: int) -> int:
+    while not 0 <= index < side:
+        index = -1 - index if index < 0 else 2 * side - 1 - index
+    return index
 
 
 @kernel
@@ -127,18 +149,19 @@ def _across(
     pitch: int,
 ) -> None:
     """Finish the transform of sixteen patches, threshold it, and weight what is left."""
-    size, one, kept, folded = len(taps), splat(1), splat(0), registers()
+    size, one, kept = len(taps), splat(1), splat(0)
+    folded, row = registers(), registers()
     for u in range(size):
         _fold(columns, u * pitch + j, 1, taps, folded)
-        even = odd = splat(0)
-        for b in range(0, size * LANES, 2 * LANES):
-            even += load(folded, b) * load(folded, b)
-            odd += load(folded, b + LANES) * load(folded, b + LANES)
+        peak = splat(0)
+        for v in range(size):
+            value = _coefficient(folded, basis, taps, v)
+            store(row, v * LANES, value)
+            peak = maximum(value * value, peak)
         before, now = alive[u, j // LANES], 0
-        # No coefficient can hold more than the energy of its half, which folding has doubled.
-        if u == 0 or exceeds(maximum(even, odd), splat(2 - size % 2)):
+        if u == 0 or exceeds(peak, one):
             for v in range(size):
-                value = _coefficient(folded, basis, taps, v)
+                value = load(row, v * LANES)
                 large = exceeds(value * value, one)
                 if soft:
                     value -= clamp(value, one)
@@ -183,13 +206,14 @@ def _back(
             reaching |= alive[u, block]
         if reaching:
             column = splat(0)
-            for v in range(size):
-                if reaching >> v & 1:
-                    part = splat(0)
-                    for b in range(size):
-                        at = (u * size + v) * pitch + j - b
-                        part += spread(basis, v * size + b) * load(coefficients, at)
-                    column += part
+            while reaching:
+                v = int(count_ones((reaching & -reaching) - 1))
+                reaching &= reaching - 1
+                part = splat(0)
+                for b in range(size):
+                    at = (u * size + v) * pitch + j - b
+                    part += spread(basis, v * size + b) * load(coefficients, at)
+                column += part
             for a in range(size):
                 store(rows, a * LANES, load(rows, a * LANES) + spread(basis, u * size + a) * column)
     share = splat(0)

@@ -30,7 +30,7 @@ class DualField:
 
     def __init__(self, height: int, width: int, depth: int, depth_weight: float) -> None:
         length = width * depth
-        strips = max(1, min(thread_count(), height * length // 2**15, height // 4))
+        strips = max(1, min(thread_count(), height * length // 2**17, height // 4))
         self._rows = -(-height // strips)
         self._depth, self._margin = depth, whole_vectors(depth)
         pitch = self._margin + whole_vectors(length)

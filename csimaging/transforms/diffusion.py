@@ -6,7 +6,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.prior import Denoiser, Schedule
-from csimaging.core.simd import aligned_zeros, whole_vectors
+from csimaging.core.simd import LANES, aligned_zeros
 from csimaging.core.threads import in_strips
 from csimaging.transforms._diffusion_kernel import diffuse
 
@@ -23,7 +23,9 @@ class _Flow(NamedTuple):
 
 
 _FLOWS = {
-    "video": _Flow(3, 0.16, 0.17, 0.25, Schedule(iterations=22, first=2.5, floor=0.9, damping=5)),
+    "video": _Flow(
+        3, 0.16, 0.17, 0.25, Schedule(iterations=26, first=2.5, floor=0.9, damping=4, caution=0.2)
+    ),
     "spectral": _Flow(4, 0.17, 0.1, 10, Schedule(iterations=30, first=2, floor=0.5, damping=5)),
 }
 _STILL = _Flow(3, 0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
@@ -47,12 +49,12 @@ class Diffusion(Denoiser):
         flow = _FLOWS.get(self._scene or scene_of(x.shape), _STILL)
         height, width, depth = (1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3]
         length = width * depth
-        rates = aligned_zeros((3, whole_vectors(length)))
-        rates[0, :length] = rates[1, : length - depth] = flow.rate
-        rates[2, :length].reshape(width, depth)[:, :-1] = flow.depth_rate
+        rates = aligned_zeros((LANES, depth))
+        rates[:, :-1] = flow.depth_rate
         out = np.empty((height, length), np.float32)
-        settings = depth, flow.steps, rates, float(sigma), float(sigma * flow.depth_edge)
-        least = max(8, 2**15 // length)
+        edges = float(sigma), float(sigma * flow.depth_edge)
+        settings = depth, flow.steps, rates.ravel(), (flow.rate, *edges)
+        least = max(8, 2**19 // length)
         in_strips(diffuse, height, x.reshape(out.shape), *settings, out, least=least)
         return out.reshape(x.shape)
 

@@ -28,15 +28,18 @@ class _Recipe(NamedTuple):
 
     The fainter components hold too little to match on, and go to the patch DCT.
     """
+    blend: float = 0.0
+    """The share of the result that is the patch DCT's, which calms invented texture."""
 
 
 _GREY = _Recipe(
-    Schedule(iterations=42, first=0.45, last=0.33, damping=1.8, refines=True),
+    Schedule(iterations=42, first=0.45, last=0.33, damping=2.2, refines=True),
     [
         Grouping(5, 5, 32, (1, 24, 48)),
         Grouping(8, 7, 48, (1, 32, 32)),
         Grouping(4, 3, 16, (1, 32, 48)),
     ],
+    blend=0.15,
 )
 _RECIPES = {
     "colour": _GREY._replace(components=1),
@@ -100,15 +103,19 @@ class _Run(Denoiser):
         if sigma <= 1e-30 or not np.isfinite(x).all():
             return x.copy()
         cube = x.reshape((1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3])
-        if not recipe.components:
-            planes = self._shrink(cube.transpose(2, 0, 1), sigma)
-            return np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(x.shape)
-        basis = principal_components(cube) if recipe.components > 1 else None
-        planes = to_planes(cube, basis)
-        planes[: recipe.components] = self._shrink(planes[: recipe.components], sigma)
-        for faint in planes[recipe.components :]:
-            faint[:] = PatchDct().denoise(faint, sigma)
-        return from_planes(planes, 3, basis).reshape(x.shape)
+        if recipe.components:
+            basis = principal_components(cube) if recipe.components > 1 else None
+            planes = to_planes(cube, basis)
+            planes[: recipe.components] = self._shrink(planes[: recipe.components], sigma)
+            for faint in planes[recipe.components :]:
+                faint[:] = PatchDct().denoise(faint, sigma)
+            cube = from_planes(planes, 3, basis)
+        else:
+            cube = self._shrink(cube.transpose(2, 0, 1), sigma).transpose(1, 2, 0)
+        result = np.ascontiguousarray(cube).reshape(x.shape)
+        if recipe.blend:
+            result += recipe.blend * (PatchDct().denoise(x, sigma) - result)
+        return result
 
     def _shrink(self, given: Array, sigma: float) -> Array:
         recipe, planes = self._recipe, padded(given / np.float32(sigma))

@@ -6,10 +6,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Transform
-from csimaging.core.simd import aligned_zeros, whole_vectors
+from csimaging.core.simd import aligned_empty, whole_vectors
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import dct_basis, from_planes, to_planes
-from csimaging.transforms._patch_dct_kernel import threshold_patches
+from csimaging.transforms._patch_dct_kernel import mirror, threshold_patches
 
 _THRESHOLD = 2.7
 """The hard threshold, in standard deviations of the noise."""
@@ -29,6 +29,7 @@ class PatchDct(Transform):
             raise InputError(f"The stride must lie in 1..{size}, the patch size, not {stride}.")
         self._size, self._stride = size, stride
         self._shape: Shape | None = None
+        self._row_step, self._phase = stride, 0
 
     def analyze(self, x: Array) -> Array:
         """Planes × patch rows × patch columns × size × size."""
@@ -50,13 +51,22 @@ class PatchDct(Transform):
         return from_planes(planes.transpose(2, 0, 1), len(self._shape))
 
     def shrink(self, x: Array, threshold: float) -> Array:
-        return self._fused(x, threshold, soft=True)
+        return self._fused(x, threshold, True, 0, self._stride)
 
     def denoise(self, x: Array, sigma: float) -> Array:
-        return self._fused(x, _THRESHOLD * sigma, soft=False)
+        if self._stride == 1:
+            self._phase = (self._phase + 1) % self._row_step
+        return self._fused(x, _THRESHOLD * sigma, False, self._phase, self._row_step)
 
     def begin(self, scene: Scene) -> "PatchDct":
-        return PatchDct(self._size, self._stride)
+        """Within a run, `denoise` takes every third row of patches in turn.
+
+        The iteration averages over the turns, so that costs almost no quality.
+        """
+        run = PatchDct(self._size, self._stride)
+        if self._stride == 1:
+            run._row_step = max(1, 3 * self._size // 8)
+        return run
 
     def _overlap(self, pieces: Array, side: int) -> Array:
         """Average pieces, counted on the first axis and laid out on the last, onto one line."""
@@ -72,31 +82,21 @@ class PatchDct(Transform):
         inside = slice(size - stride, size - stride + side)
         return np.asarray((sums[inside].T / counts[inside]).T)
 
-    def _fused(self, x: Array, threshold: float, soft: bool) -> Array:
+    def _fused(self, x: Array, threshold: float, soft: bool, phase: int, row_step: int) -> Array:
         x = real_array(x, "image")
         if threshold <= 1e-30:
             return x.copy()
         planes = to_planes(x)
         size, (height, width) = self._size, planes.shape[1:]
         margin, rounded = whole_vectors(size - 1), whole_vectors(width)
-        padded = aligned_zeros((height + 2 * size - 2, rounded + 2 * margin))
-        on_row = (np.arange(len(padded)) + 1) % self._stride == 0
+        padded = aligned_empty((height + 2 * size - 2, rounded + 2 * margin))
+        on_row = (np.arange(len(padded)) + 1) % row_step == phase
         starts = np.arange(padded.shape[1]) - margin + size
         on_column = (starts % self._stride == 0).astype(np.float32)
         out = np.empty((len(planes), height, rounded), np.float32)
         for plane, result in zip(planes, out, strict=True):
-            _mirror(plane, 1 / threshold, padded, size - 1, margin)
+            mirror(np.ascontiguousarray(plane), 1 / threshold, padded, size - 1, margin)
             arguments = padded, dct_basis(size), (0,) * size, on_row, on_column, soft, result
-            in_strips(threshold_patches, height, *arguments, least=max(4 * size, 8192 // width))
+            in_strips(threshold_patches, height, *arguments, least=max(4 * size, 2**16 // width))
         out *= threshold
         return from_planes(out[..., :width], x.ndim)
-
-
-def _mirror(plane: Array, gain: float, padded: Array, top: int, left: int) -> None:
-    """Write `plane` times `gain` into `padded` at (top, left), and reflect it into the margins."""
-    height, width = plane.shape
-    np.multiply(plane, gain, out=padded[top : top + height, left : left + width])
-    for view, first, side in ((padded.T, left, width), (padded, top, height)):
-        outside = np.r_[-first:0, side : len(view) - first]
-        folded = outside % (2 * side)
-        view[first + outside] = view[first + np.minimum(folded, 2 * side - 1 - folded)]

@@ -29,7 +29,9 @@ class TotalVariation(Denoiser):
         return _Resumed(scene_of(np.shape(x)), self._depth_weight, _COLD_SWEEPS).denoise(x, sigma)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(first=1.0, last=1.0, floor=0.1 if scene in _DEPTH_WEIGHTS else 0.0)
+        return Schedule(
+            first=1.0, last=1.0, damping=1.0, floor=0.1 if scene in _DEPTH_WEIGHTS else 0.0
+        )
 
     def begin(self, scene: Scene) -> Denoiser:
         return _Resumed(scene, self._depth_weight, _WARM_SWEEPS)

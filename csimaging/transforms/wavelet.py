@@ -76,7 +76,7 @@ class Wavelet(Transform):
     def schedule(self, scene: Scene) -> Schedule:
         if scene == "signal":
             return EXACTLY_SPARSE
-        return Schedule(damping=1.2 if self._invariant else 2.0)
+        return Schedule(damping=1.3 if self._invariant else 2.0)
 
     def begin(self, scene: Scene) -> "Wavelet":
         return Wavelet(self._name, self._levels, self._invariant)

@@ -10,9 +10,9 @@ from csimaging.core.threads import in_strips, thread_limit
 @pytest.mark.parametrize(
     ("name", "shape"),
     [
-        ("patch-dct", (230, 270)),
-        ("tv", (101, 150, 8)),
-        ("diffusion", (101, 150, 8)),
+        ("patch-dct", (410, 520)),
+        ("tv", (301, 170, 8)),
+        ("diffusion", (401, 510, 8)),
         ("nonlocal", (150, 40)),
     ],
 )

@@ -82,6 +82,14 @@ def test_without_noise_none_is_reported_and_the_measurements_are_met(photograph)
     assert result.history[-1].residual < 1e-4
 
 
+def test_patterns_of_zeros_and_ones_do_as_well_as_signed_ones(photograph):
+    signed, unsigned = (
+        decibels(photograph, cs.operator("hadamard", shape=photograph.shape, ratio=0.3, signed=s))
+        for s in (True, False)
+    )
+    assert unsigned == pytest.approx(signed, abs=0.2)
+
+
 def test_the_simulated_snr_is_exact(photograph):
     camera = cs.operator("hadamard", shape=photograph.shape)
     clean, noisy = (cs.simulate(photograph, camera, snr=snr) for snr in (None, 20))

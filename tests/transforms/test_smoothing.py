@@ -18,7 +18,7 @@ def test_tv_in_depth_moves_the_sides_of_a_step_together():
     assert np.allclose(found, [1.5, 1.5, 9, 9, 9], atol=1e-3)
 
 
-@pytest.mark.parametrize("shape", [(20, 19, 8), (1, 5, 2), (2, 3, 20)])
+@pytest.mark.parametrize("shape", [(20, 19, 8), (6, 41, 28), (1, 5, 2), (2, 3, 20)])
 def test_diffusion_matches_plain_numpy(shape):
     from csimaging.transforms.diffusion import _FLOWS
 
