@@ -62,7 +62,8 @@ class Operator(ABC):
     def simplified(self, y: Array) -> tuple["Operator", Array]:
         """Return the operator and readings to solve with, given raw readings that may hold NaN.
 
-        A camera that records pairs, for one, takes their differences here.
+        A camera that records pairs, for one, takes their differences here. Scale them so that
+        noise keeps its standard deviation, and `Result.noise_std` its meaning.
         """
         return self, y
 

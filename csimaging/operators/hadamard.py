@@ -49,6 +49,7 @@ class Hadamard(Operator):
             self._rows = self._mirrors.rows
         blocks = np.searchsorted(np.cumsum(self._sizes), self._rows, side="right")
         self._gains = (self._sizes[blocks] ** -0.5).astype(np.float32)
+        self._energy: Array = np.ones(1, np.float32)
         self.output_shape = (len(shown), 2) if split else (len(shown),)
 
     def forward(self, x: Array) -> Array:
@@ -70,10 +71,10 @@ class Hadamard(Operator):
         r = shaped(r, self.output_shape, "residual")
         if self._mirrors:
             return self._mirrors.solve_gram(r.ravel(), rho).reshape(r.shape)
-        return r / (1 + rho)
+        return np.asarray(r / (self._energy + rho))
 
     def norm(self) -> float:
-        return super().norm() if self._mirrors else 1.0
+        return super().norm() if self._mirrors else math.sqrt(self._energy.max())
 
     def simplified(self, y: Array) -> tuple[Operator, Array]:
         """Subtract each complement from its pattern, which cancels ambient light and drift."""
@@ -82,7 +83,8 @@ class Hadamard(Operator):
         signed = Hadamard.__new__(Hadamard)
         signed.input_shape, signed.output_shape, signed._mirrors = self.input_shape, (len(y),), None
         signed._pixels, signed._places, signed._sizes = self._pixels, self._places, self._sizes
-        signed._rows, signed._gains = self._rows[: len(y)], self._gains[: len(y)]
+        signed._rows, signed._gains = self._rows[: len(y)], np.full(len(y), 0.5**0.5, np.float32)
+        signed._energy = 0.5 / self._gains[: len(y)] ** 2
         return signed, (y[:, 0] - y[:, 1]) * signed._gains
 
 

@@ -79,7 +79,8 @@ class Driver:
             self._report(step)
             yield step
             if not self.remaining:
-                return
+                break
+        self._verify()
 
     def complete(self, problem: Problem) -> Array:
         """Run through all of `problem`'s levels, and return the last estimate."""

@@ -19,7 +19,6 @@ from csimaging.pipeline.adapters import (
     as_solver,
     default_transform,
 )
-from csimaging.pipeline.annealing import anneal, refine
 from csimaging.pipeline.arguments import Bounds, check_settings, checked_bounds
 from csimaging.pipeline.driver import Callback, Driver
 from csimaging.pipeline.holdout import Holdout
@@ -27,6 +26,7 @@ from csimaging.pipeline.noise import refit_noise
 from csimaging.pipeline.readings import dead_readings
 from csimaging.pipeline.result import Result
 from csimaging.pipeline.subset import Subset, has_fast_solve
+from csimaging.pipeline.tuning import anneal, refine
 
 _UNSCHEDULED_ITERATIONS = 500
 
@@ -69,7 +69,7 @@ def reconstruct(
     given = np.asarray(measurements)
     real_array(np.zeros(0, given.dtype), "measurements")
     camera = as_operator(operator, given, shape)
-    scene, fast = scene_kind(camera), default_transform(camera)
+    scene, fast = scene_kind(camera), as_prior(default_transform(camera))
     prior, algorithm = as_prior(fast if transform is None else transform), as_solver(solver)
     schedule = prior.schedule(scene)
     planned = schedule.iterations if algorithm.scheduled else _UNSCHEDULED_ITERATIONS
@@ -97,16 +97,16 @@ def reconstruct(
     elif algorithm.scheduled:
         problem = replace(problem, start=problem.clip(A.first_guess(y)))
 
-    noise_std = None
+    noise_std, warm = None, start is not None
     with driver.supervising(problem.start):
         if not algorithm.scheduled:
             _iterate(driver, problem, until_converged=iterations is None)
         elif schedule.refines:
-            noise_std = refine(
-                driver, problem, schedule, as_prior(fast), start is not None
-            ).noise_std
+            noise_std = refine(driver, problem, schedule, fast, warm).noise_std
         else:
-            noise_std = anneal(driver, problem, schedule, start is not None).noise_std
+            known = anneal(driver, problem, schedule, warm)
+            # What a poorer prior fails to explain would pass for noise.
+            noise_std = known.noise_std if type(prior) is type(fast) else None
     if driver.finished and (scene == "signal" or not algorithm.scheduled):
         noise_std = refit_noise(problem, driver.estimate) or noise_std
     return Result(

@@ -10,13 +10,6 @@ from csimaging.core.prior import Transform, soft_threshold
 from csimaging.core.solver import Problem, Step
 
 
-def check_options(sparsity: int | None, step_size: float | None) -> None:
-    if sparsity is not None and sparsity < 1:
-        raise InputError(f"The sparsity counts coefficients, so it is 1 or more, not {sparsity}.")
-    if step_size is not None and not 0 < step_size < np.inf:
-        raise InputError(f"The step_size must be positive, not {step_size}.")
-
-
 def keep_largest(problem: Problem, w: Array, sparsity: int) -> Array:
     """Soft-threshold the coefficients of `w` at their (m* + 1)-th largest magnitude."""
     if not isinstance(problem.prior, Transform):

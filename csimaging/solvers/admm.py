@@ -5,15 +5,14 @@ x ← v + Aᵀ(AAᵀ + ρI)⁻¹(y − Av),  with v = θ − u
 u ← u + x − θ
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from csimaging.core.arrays import Array, length
-from csimaging.core.errors import InputError
 from csimaging.core.operator import row_energy
 from csimaging.core.solver import Problem, Solver, Step
+from csimaging.solvers._options import check_weight
 
 _REBALANCE = range(5, 200, 5)
 """The iterations after which ρ may move. It has to settle, for convergence to be sure."""
@@ -28,8 +27,7 @@ class Admm(Solver):
     """
 
     def __init__(self, weight: float | None = None) -> None:
-        if weight is not None and not 0 <= weight < math.inf:
-            raise InputError(f"The weight must be zero or more, not {weight}.")
+        check_weight(weight)
         self.weight = weight
         self.scheduled = weight is None
 

@@ -7,7 +7,8 @@ w ← θ + α Aᵀ(y − Aθ)
 from collections.abc import Iterator
 
 from csimaging.core.solver import Problem, Solver, Step
-from csimaging.solvers._thresholding import accelerated, check_options, keep_largest
+from csimaging.solvers._options import check_options
+from csimaging.solvers._thresholding import accelerated, keep_largest
 
 
 class Ait(Solver):

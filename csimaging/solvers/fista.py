@@ -8,8 +8,8 @@ v ← θ + (t − 1)/t′ · (θ − θ before),  with t′ = (1 + √(1 + 4t²)
 import math
 from collections.abc import Iterator
 
-from csimaging.core.errors import InputError
 from csimaging.core.solver import Problem, Solver, Step
+from csimaging.solvers._options import check_weight
 
 _MOMENTUM_LIMIT = 0.9
 """Denoisers are no proximal maps, and full momentum makes them ring."""
@@ -25,8 +25,7 @@ class Fista(Solver):
     """
 
     def __init__(self, weight: float | None = None) -> None:
-        if weight is not None and not 0 <= weight < math.inf:
-            raise InputError(f"The weight must be zero or more, not {weight}.")
+        check_weight(weight)
         self.weight = weight
         self.scheduled = weight is None
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.ndimage
+import skimage.data
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -73,6 +74,22 @@ def test_noise_is_found_and_not_fitted(photograph, spec):
     assert 0.7 < result.noise_std / noise.std() < 1.2
     exact = result.image + camera.adjoint(camera.solve_gram(y - camera.forward(result.image)))
     assert cs.psnr(photograph, result.image, 255) > cs.psnr(photograph, exact, 255) + 0.5
+
+
+def test_the_noise_of_pairs_is_given_for_one_raw_reading(photograph):
+    camera = cs.operator("hadamard", shape=photograph.shape, ratio=0.3, split=True)
+    y = camera.forward(photograph) + np.random.default_rng(0).normal(0, 4000, camera.output_shape)
+    assert cs.reconstruct(y, camera).noise_std == pytest.approx(4000, rel=0.25)
+
+
+def test_a_poor_prior_does_not_report_its_misfit_as_noise(photograph):
+    camera = cs.operator("hadamard", shape=photograph.shape)
+    assert cs.reconstruct(camera.forward(photograph), camera, transform="wavelet").noise_std is None
+
+
+def test_a_bright_object_on_a_plain_background_is_not_left_speckled():
+    scene = skimage.data.moon()[:256, :256]
+    assert decibels(scene, cs.operator("block", shape=scene.shape)) > 37
 
 
 def test_without_noise_none_is_reported_and_the_measurements_are_met(photograph):

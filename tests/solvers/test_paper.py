@@ -65,7 +65,7 @@ def test_the_default_step_of_ait_is_safe(sparse_problem, gain):
 
 @pytest.mark.parametrize("iterations", [6, None])
 @pytest.mark.parametrize(
-    "spec", ["ait:sparsity=100,step_size=1.9", "ait:step_size=3", "gap:step_size=3"]
+    "spec", ["ait:sparsity=100,step_size=1.9", "ait:step_size=3", "gap:step_size=8"]
 )
 def test_divergence_is_an_error_and_never_an_image(sparse_problem, spec, iterations):
     A, x = sparse_problem

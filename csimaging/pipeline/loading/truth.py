@@ -48,8 +48,7 @@ def _scored(job: Job, truth: Variable, flags: Flags) -> Job:
     flags.notes += layout.notes
     if layout.parts != len(job):
         flags.notes.append(
-            f"The truth covers {layout.parts} snapshots and there are {len(job)}, so the first "
-            f"{scored} are scored."
+            f"Snapshots: {len(job)} measured, {layout.parts} with truth, the first {scored} scored."
         )
     agrees = _same_units(job, finite_array(layout.read(0), "truth"), flags)
     if job.data_range is not None:
