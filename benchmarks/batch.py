@@ -5,6 +5,7 @@ It makes its own scenes. Times are those of whole commands, from start-up to the
 
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
 
@@ -66,19 +67,24 @@ def scaling() -> None:
     write_pictures("long", count, SIDE)
     runs = [reconstruct(f"long -o long-{jobs}/ --jobs {jobs}", single=True) for jobs in (1, 2)]
     table(
-        f"Workers, {count} pictures of {SIDE}×{SIDE} | Seconds | Pictures a second | Speed-up "
-        "| After start-up",
+        f"Workers, {count} pictures of {SIDE}×{SIDE} | Seconds | Speed-up | After start-up",
         (
-            (
-                jobs,
-                it.seconds,
-                count / it.seconds,
-                runs[0].seconds / it.seconds,
-                late_rate(it) / late_rate(runs[0]),
-            )
+            (jobs, it.seconds, runs[0].seconds / it.seconds, late_rate(it) / late_rate(runs[0]))
             for jobs, it in enumerate(runs, 1)
         ),
     )
+    table("The most that this machine gives: two separate commands over one", [[ceiling()]])
+
+
+def ceiling() -> float:
+    """The solving speed of two processes that share nothing but the machine, over that of one."""
+    write_pictures("short", 100, SIDE)
+
+    def rate(name: str) -> float:
+        return 1 / float(reconstruct(f"short -o short-{name}/", single=True).record["seconds"])
+
+    with ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(rate, "ab")) / rate("alone")
 
 
 def compile_kernels() -> None:

@@ -38,13 +38,21 @@ def main() -> None:
             "--force",
             "--json",
         )
-        runs = {"Plain NumPy, Gaussian": process(sys.executable, __file__, "peer")}
-        for flags in ("gaussian", "gaussian --solver ait", "binary"):
-            runs[f"`--operator {flags}`"] = process(*ours, "--operator", *flags.split())
-    table(
-        "Method | PSNR | Seconds | Peak GiB",
-        ((name, run.record["psnr_db"], run.seconds, run.gibibytes) for name, run in runs.items()),
-    )
+        gaussian = {
+            "Plain NumPy, Gaussian": (sys.executable, __file__, "peer"),
+            "`--operator gaussian`": (*ours, "--operator", "gaussian"),
+        }
+        others = {
+            f"`--operator {flags}`": (*ours, "--operator", *flags.split())
+            for flags in ("gaussian --solver ait", "binary")
+        }
+        # The two that are compared take turns, as the machine's speed drifts.
+        commands = [*gaussian.items(), *gaussian.items(), *others.items()]
+        runs = ((name, process(*command)) for name, command in commands)
+        table(
+            "Method | PSNR | Seconds | Peak GiB",
+            ((name, run.record["psnr_db"], run.seconds, run.gibibytes) for name, run in runs),
+        )
 
 
 if __name__ == "__main__":

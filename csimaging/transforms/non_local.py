@@ -28,18 +28,15 @@ class _Recipe(NamedTuple):
 
     The fainter components hold too little to match on, and go to the patch DCT.
     """
-    blend: float = 0.0
-    """The share of the result that is the patch DCT's, which calms invented texture."""
 
 
 _GREY = _Recipe(
-    Schedule(iterations=42, first=0.45, last=0.33, damping=2.2, refines=True),
+    Schedule(iterations=54, first=0.45, last=0.33, damping=2.2, refines=True),
     [
-        Grouping(5, 5, 32, (1, 24, 48)),
+        Grouping(5, 5, 32, (1, 24, 48), strength=0.85),
         Grouping(8, 7, 48, (1, 32, 32)),
         Grouping(4, 3, 16, (1, 32, 48)),
     ],
-    blend=0.15,
 )
 _RECIPES = {
     "colour": _GREY._replace(components=1),
@@ -112,10 +109,7 @@ class _Run(Denoiser):
             cube = from_planes(planes, 3, basis)
         else:
             cube = self._shrink(cube.transpose(2, 0, 1), sigma).transpose(1, 2, 0)
-        result = np.ascontiguousarray(cube).reshape(x.shape)
-        if recipe.blend:
-            result += recipe.blend * (PatchDct().denoise(x, sigma) - result)
-        return result
+        return np.ascontiguousarray(cube).reshape(x.shape)
 
     def _shrink(self, given: Array, sigma: float) -> Array:
         recipe, planes = self._recipe, padded(given / np.float32(sigma))

@@ -56,7 +56,8 @@ def refine(
     finally:
         driver.estimate = start = problem.start if warm else scout.estimate
     contrast = length(start - start.mean()) / math.sqrt(start.size) or known.contrast
-    known = replace(known, contrast=contrast)
+    # A sharper prior loses more by a false alarm, so it heeds only noise that plainly showed.
+    known = replace(known, contrast=contrast, noise=known.noise * (known.noise > known.error / 2))
     _finish(driver, replace(problem, start=start), schedule, known, schedule.first * contrast)
     return known
 
