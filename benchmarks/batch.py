@@ -61,19 +61,30 @@ def late_rate(run: Process) -> float:
 
 
 def scaling() -> None:
-    write_pictures("trial", 8, SIDE)
-    each = reconstruct("trial -o out/", single=True).record["seconds"] / 8  # It also compiles.
+    two_against_one("patch-dct")
+    table("The most that this machine gives: two separate commands over one", [[ceiling()]])
+
+
+def costly() -> None:
+    two_against_one("nonlocal")
+
+
+def two_against_one(prior: str) -> None:
+    def run(folder: str, flags: str) -> Process:
+        return reconstruct(f"{folder}-{prior} --transform {prior} {flags}", single=True)
+
+    write_pictures(f"trial-{prior}", 4, SIDE)
+    each = run("trial", "-o out/").record["seconds"] / 4  # It also compiles.
     count = max(round(BATCH_SECONDS / each), 8)
-    write_pictures("long", count, SIDE)
-    runs = [reconstruct(f"long -o long-{jobs}/ --jobs {jobs}", single=True) for jobs in (1, 2)]
+    write_pictures(f"long-{prior}", count, SIDE)
+    runs = [run("long", f"-o {prior}-{jobs}/ --jobs {jobs}") for jobs in (1, 2)]
     table(
-        f"Workers, {count} pictures of {SIDE}×{SIDE} | Seconds | Speed-up | After start-up",
+        f"Workers, {count} pictures with `{prior}` | Seconds | Speed-up | After start-up",
         (
             (jobs, it.seconds, runs[0].seconds / it.seconds, late_rate(it) / late_rate(runs[0]))
             for jobs, it in enumerate(runs, 1)
         ),
     )
-    table("The most that this machine gives: two separate commands over one", [[ceiling()]])
 
 
 def ceiling() -> float:
@@ -129,4 +140,4 @@ def large() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        run_sections(scaling, memory, large)
+        run_sections(scaling, costly, memory, large)

@@ -42,7 +42,7 @@ _RECIPES = {
     "colour": _GREY._replace(components=1),
     "video": _Recipe(
         Schedule(
-            iterations=90, first=0.6, last=0.3, floor=0.035, damping=1.2, caution=0.5, refines=True
+            iterations=90, first=0.6, last=0.3, floor=0.035, damping=1.2, caution=0.25, refines=True
         ),
         [
             Grouping(12, 12, 48, (3, 24, 32)),
