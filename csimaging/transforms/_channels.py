@@ -4,7 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from csimaging.core.arrays import Array
+from csimaging.core.arrays import Array, Shape
+
+
+def cube_shape(shape: Shape) -> Shape:
+    """Height, width and depth. A signal is one row, and a grey image one slice."""
+    return (1, *shape, 1) if len(shape) == 1 else (*shape, 1)[:3]
 
 
 @cache

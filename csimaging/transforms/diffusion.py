@@ -8,6 +8,7 @@ from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import LANES, aligned_zeros
 from csimaging.core.threads import in_strips
+from csimaging.transforms._channels import cube_shape
 from csimaging.transforms._diffusion_kernel import diffuse
 
 
@@ -47,7 +48,7 @@ class Diffusion(Denoiser):
         if sigma <= 1e-30:
             return x.copy()
         flow = _FLOWS.get(self._scene or scene_of(x.shape), _STILL)
-        height, width, depth = (1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3]
+        height, width, depth = cube_shape(x.shape)
         length = width * depth
         rates = aligned_zeros((LANES, depth))
         rates[:, :-1] = flow.depth_rate

@@ -8,7 +8,7 @@ import numpy as np
 from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Denoiser, Schedule
-from csimaging.transforms._channels import from_planes, principal_components, to_planes
+from csimaging.transforms._channels import cube_shape, from_planes, principal_components, to_planes
 from csimaging.transforms._patch_groups import Grouping, Groups, padded
 from csimaging.transforms.patch_dct import PatchDct
 
@@ -99,7 +99,7 @@ class _Run(Denoiser):
         x, recipe = real_array(x, "image"), self._recipe
         if sigma <= 1e-30 or not np.isfinite(x).all():
             return x.copy()
-        cube = x.reshape((1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3])
+        cube = x.reshape(cube_shape(x.shape))
         if recipe.components:
             basis = principal_components(cube) if recipe.components > 1 else None
             planes = to_planes(cube, basis)

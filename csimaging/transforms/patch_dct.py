@@ -8,7 +8,7 @@ from csimaging.core.errors import InputError
 from csimaging.core.prior import Transform
 from csimaging.core.simd import aligned_empty, whole_vectors
 from csimaging.core.threads import in_strips
-from csimaging.transforms._channels import dct_basis, from_planes, to_planes
+from csimaging.transforms._channels import cube_shape, dct_basis, from_planes, to_planes
 from csimaging.transforms._patch_dct_kernel import mirror, threshold_patches
 
 _THRESHOLD = 2.7
@@ -45,7 +45,7 @@ class PatchDct(Transform):
         if self._shape is None:
             raise InputError("Call analyze first: coefficients alone do not fix the image's shape.")
         basis = dct_basis(self._size)
-        height, width = self._shape[:2] if len(self._shape) > 1 else (1, *self._shape)
+        height, width, _ = cube_shape(self._shape)
         columns = self._overlap(np.moveaxis(coefficients @ basis, 2, 0), width)
         planes = self._overlap(np.moveaxis(columns @ basis, 2, 0), height)
         return from_planes(planes.transpose(2, 0, 1), len(self._shape))

@@ -5,7 +5,7 @@ import numpy as np
 from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Denoiser, Schedule
-from csimaging.transforms._channels import dct_basis
+from csimaging.transforms._channels import cube_shape, dct_basis
 from csimaging.transforms._tv_kernel import DualField
 
 _DEPTH_WEIGHTS = {"video": 0.15, "spectral": 1.0}
@@ -49,7 +49,7 @@ class _Resumed(Denoiser):
         x = real_array(x, "image")
         if sigma <= 1e-30:
             return x.copy()
-        height, width, depth = (1, len(x), 1) if x.ndim == 1 else (*x.shape, 1)[:3]
+        height, width, depth = cube_shape(x.shape)
         self._dual = self._dual or DualField(height, width, depth, self._depth_weight)
         rows = (x @ dct_basis(depth).T if self._colour else x).reshape(height, -1)
         out = np.empty_like(rows)

@@ -9,7 +9,7 @@ from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
 from csimaging.core.options import suggestion
 from csimaging.core.prior import EXACTLY_SPARSE, Schedule, Transform, garrote
-from csimaging.transforms._channels import from_planes, to_planes
+from csimaging.transforms._channels import cube_shape, from_planes, to_planes
 
 _DEFAULT_LEVELS = 4
 
@@ -62,7 +62,7 @@ class Wavelet(Transform):
             planes = pywt.iswtn(bands, self._name, _axes(shape))
         else:
             planes = pywt.waverecn(bands, self._name, "periodization", _axes(shape))
-        height, width = shape[:2] if len(shape) > 1 else (1, *shape)
+        height, width, _ = cube_shape(shape)
         return from_planes(planes[:, :height, :width], len(shape))
 
     def denoise(self, x: Array, sigma: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, real_array, shaped
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, flat_response
 from csimaging.pipeline.diagnosis.aperture import aperture_of
 from csimaging.pipeline.diagnosis.masks import mask_warnings
 from csimaging.pipeline.diagnosis.saturation import saturation_warnings
@@ -36,7 +36,7 @@ def quick_warnings(y: ArrayLike, operator: Operator, mask: Array | None = None) 
 
 def sensor_warnings(stack: Array, operator: Operator, mask: Array | None) -> list[str]:
     """Warnings about the mask and about saturation, for snapshots along the last axis."""
-    light = operator.forward(np.ones(operator.input_shape, operator.dtype))
+    light = flat_response(operator)
     warnings = saturation_warnings(stack, light[..., None])
     if aperture := aperture_of(operator, light):
         preshifted = aperture.step > 0 and mask is not None and mask.ndim == 3

@@ -8,7 +8,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.errors import InputError
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, flat_response
 from csimaging.core.options import options_of
 from csimaging.pipeline.diagnosis.orders import Contest
 from csimaging.pipeline.diagnosis.pairing import Pairing, coefficients, pairing_of, shown_pairing
@@ -98,7 +98,7 @@ def acquisition_warnings(found: Acquisition | None, given: Operator) -> list[str
 
 
 def _pairing(operator: Operator) -> Pairing:
-    return pairing_of(operator.forward(np.ones(operator.input_shape, operator.dtype)))
+    return pairing_of(flat_response(operator))
 
 
 def _texts(annotation: Any) -> list[str]:

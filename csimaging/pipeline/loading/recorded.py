@@ -7,7 +7,7 @@ import numpy as np
 
 from csimaging.core.arrays import Shape
 from csimaging.core.errors import InputError
-from csimaging.core.operator import Operator, scene_kind
+from csimaging.core.operator import Operator, flat_response, scene_kind
 from csimaging.core.options import REQUIRED
 from csimaging.io import cameras
 from csimaging.io.layouts import Layout, snapshots_in, squeezed
@@ -121,7 +121,7 @@ def _swapped_pairs(operator: Operator, layout: Layout) -> list[str]:
     """A warning if the pattern that lets all light in reads less than the one that lets none in."""
     if tuple(operator.output_shape)[1:] != (2,):
         return []
-    light = operator.forward(np.ones(operator.input_shape, operator.dtype))
+    light = flat_response(operator)
     plain = layout.read(0)[light[:, 1] < 1e-3 * light[:, 0]]
     if not np.nansum(plain[:, 0] - plain[:, 1]) < 0:
         return []
