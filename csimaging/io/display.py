@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csimaging.io.variables import Array, Kind
+from csimaging.io.variables import Array
 
 MAX_SHEET_FRAMES = 64
 
@@ -70,11 +70,3 @@ def contact_sheet(stack: Array) -> Array:
     for place, index in enumerate(shown):
         sheet[place // columns, :, place % columns] = stack[..., index]
     return sheet.reshape(rows * height, columns * width)
-
-
-def as_picture(values: Array, kind: Kind, data_range: float | None = None) -> Array:
-    """One 8-bit picture of a scene: itself, a video's contact sheet or a cube's false colour."""
-    if kind == "spectral":
-        return false_colour(values)
-    pixels = to_8bit(values, data_range)
-    return contact_sheet(pixels) if kind == "video" else np.atleast_2d(pixels)
