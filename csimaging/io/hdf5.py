@@ -1,6 +1,6 @@
 """HDF5, and MAT v7.3, which is HDF5 with every array's axes reversed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from csimaging.io import limits, sparse
+from csimaging.io.runs import in_runs, run_length
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -28,13 +29,7 @@ def scan(path: Path) -> Contents:
             elif not _is_inside(node):
                 notes.append(f"Left out {name}: its data is in another file, which is never read.")
             elif _is_numeric(node):
-                reverse = matlab or "MATLAB_class" in node.attrs
-                shape = node.shape[::-1] if reverse else node.shape
-                load = partial(_load, path, name, reverse)
-                row = partial(load, first=True)
-                variables.append(
-                    Variable(path, name, shape, _dtype(node), load, load, load_row=row)
-                )
+                variables.append(_variable(path, name, node, matlab))
     return Contents.of(path, variables, notes)
 
 
@@ -98,14 +93,29 @@ def _values(dataset: Any, where: Any = ()) -> Array:
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def _load(
-    path: Path, name: str, reverse: bool, index: int | None = None, first: bool = False
-) -> Array:
-    """The array, or one index of its last axis or its `first`."""
+def _load(path: Path, name: str, where: Any = ()) -> Array:
     with _open(path) as root:
-        where = () if index is None else index if first != reverse else (..., index)
-        values = _values(root[name], where)
-    return values.T if reverse else values
+        return _values(root[name], where)
+
+
+def _variable(path: Path, name: str, dataset: Any, matlab: bool) -> Variable:
+    shape, chunks, itemsize = dataset.shape, dataset.chunks, dataset.dtype.itemsize
+    load = partial(_load, path, name)
+    if not shape:
+        return Variable(path, name, shape, _dtype(dataset), load)
+    last = in_runs(lambda run: load((..., run)), run_length(shape, itemsize, chunks and chunks[-1]))
+    first = in_runs(
+        lambda run: load(run).T, run_length(shape[::-1], itemsize, chunks[0] if chunks else 1)
+    )
+    if matlab or "MATLAB_class" in dataset.attrs:
+        return Variable(
+            path, name, shape[::-1], _dtype(dataset), _turned(load), first, load_row=_turned(last)
+        )
+    return Variable(path, name, shape, _dtype(dataset), load, last, load_row=_turned(first))
+
+
+def _turned(load: Callable[..., Array]) -> Callable[..., Array]:
+    return lambda *index: load(*index).T
 
 
 def _sparse_parts(group: Any) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from numpy.lib import format as npy_format
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits
+from csimaging.io.runs import in_runs, run_length
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
 _HEADER_BYTES = 2**14
@@ -94,12 +95,15 @@ def _unpacked(whole: Variable, name: str) -> IO[bytes]:
 
 def _sliced(variable: Variable, header: _Header, source: Callable[[], _Source]) -> Variable:
     """The variable, reading its slices and rows straight from a file."""
-    transposed = header._replace(shape=header.shape[::-1], fortran=not header.fortran)
-    return replace(
-        variable,
-        load_slice=lambda index: _load_slice(source(), header, index),
-        load_row=lambda index: _load_slice(source(), transposed, index).T,
-    )
+    if not header.shape:
+        return variable
+
+    def slices(header: _Header) -> Callable[[int], Array]:
+        length = 1 if header.fortran else run_length(header.shape, header.dtype.itemsize)
+        return in_runs(lambda run: _load_run(source(), header, run), length)
+
+    rows = slices(header._replace(shape=header.shape[::-1], fortran=not header.fortran))
+    return replace(variable, load_slice=slices(header), load_row=lambda index: rows(index).T)
 
 
 def _member_header(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> _Header:
@@ -134,18 +138,18 @@ def _load(source: _Source, header: _Header) -> Array:
     return values.reshape(header.shape, order="F" if header.fortran else "C")
 
 
-def _load_slice(source: _Source, header: _Header, index: int) -> Array:
-    shape, length, itemsize = header.shape[:-1], header.shape[-1], header.dtype.itemsize
-    count = math.prod(shape)
+def _load_run(source: _Source, header: _Header, run: slice) -> Array:
+    """A range of the last axis."""
+    sides, length, itemsize = header.shape[:-1], header.shape[-1], header.dtype.itemsize
+    count, shape = math.prod(sides), (*sides, len(range(length)[run]))
     if header.fortran:
-        return _load(
-            source, header._replace(shape=shape, offset=header.offset + index * count * itemsize)
-        )
-    # The slice is spread over the whole file. Mapping a block at a time keeps memory flat.
-    values = np.empty(count, header.dtype)
+        offset = header.offset + run.start * count * itemsize
+        return _load(source, header._replace(shape=shape, offset=offset))
+    # The run is spread over the whole file. Mapping a block at a time keeps memory flat.
+    values = np.empty((count, shape[-1]), header.dtype)
     step = max(1, _BLOCK_BYTES // (length * itemsize))
     for start in range(0, count, step):
         part = values[start : start + step]
         offset = header.offset + start * length * itemsize
-        part[:] = np.memmap(source, header.dtype, "r", offset, (len(part), length))[:, index]
+        part[:] = np.memmap(source, header.dtype, "r", offset, (len(part), length))[:, run]
     return values.reshape(shape)

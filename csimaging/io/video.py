@@ -36,7 +36,7 @@ class VideoWriter:
                 f"{describe(self._shape)}. Check its shape and first frame."
             )
         self._file.seek(self._start + start * self._frame_bytes)
-        self._file.write(chunk.astype(_FLOAT).tobytes(order="F"))
+        self._file.write(np.asfortranarray(chunk, _FLOAT).T.data)
         self._written[start:stop] = True
 
     def _frame(self, index: int) -> Array:

@@ -15,6 +15,7 @@ import scipy.sparse
 from PIL import Image
 
 from csimaging.core.errors import InputError
+from csimaging.io import hdf5, npy
 from csimaging.io.read import open_file, read_scene, split_argument
 
 CUBE = np.random.default_rng(0).integers(0, 120, (4, 5, 6))
@@ -74,6 +75,35 @@ def test_one_snapshot_needs_little_memory(tmp_path, name):
     tracemalloc.stop()
     assert snapshot.sum() == 64 * 64
     assert peak < 64 * 64 * 1500 * 4 / 2
+
+
+@pytest.mark.parametrize("name", [*SAVERS, "chunks.h5", "chunks.mat"])
+def test_every_slice_and_row_of_a_long_file(tmp_path, name, monkeypatch):
+    monkeypatch.setattr(npy, "_HELD_BYTES", 0)
+    array, path = np.random.default_rng(0).random((53, 3, 101)), tmp_path / name
+    if name in SAVERS:
+        SAVERS[name](path, array)
+    else:
+        with h5py.File(path, "w") as file:
+            stored = array.T if ".mat" in name else array
+            dataset = file.create_dataset("x", data=stored, chunks=(7, 2, 10), compression="gzip")
+            if ".mat" in name:
+                dataset.attrs["MATLAB_class"] = "double"
+    variable = open_file(path).only()
+    for index in [*range(101), 50, 3]:
+        variable.read_slice(index)[:] = 0
+        np.testing.assert_array_equal(variable.read_slice(index), array[..., index])
+    np.testing.assert_array_equal([variable.read_row(at) for at in range(53)], array)
+
+
+@pytest.mark.parametrize(("chunks", "reads"), [(None, 16), ((2, 2, 40), 8), ((4, 5, 1), 320)])
+def test_a_long_file_is_not_gone_through_for_each_snapshot(tmp_path, monkeypatch, chunks, reads):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", data=np.ones((4, 5, 320)), chunks=chunks)
+    variable, opened, open_it = open_file(path).only(), [], hdf5._open
+    monkeypatch.setattr(hdf5, "_open", lambda path: opened.append(path) or open_it(path))
+    assert sum(variable.read_slice(at).sum() for at in range(320)) == 4 * 5 * 320
+    assert len(opened) == reads
 
 
 @pytest.mark.parametrize("name", SAVERS)
