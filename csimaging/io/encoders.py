@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable
+from io import BytesIO
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -76,7 +77,11 @@ def write_picture(file: BinaryIO, pixels: Array, suffix: str) -> None:
 
         png.write_deep(file, pixels)
         return
-    import imageio.v3 as iio
+    from PIL import Image
 
-    options: dict[str, Any] = {"quality": 95, "subsampling": 0} if ".jp" in suffix else {}
-    file.write(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, **options))
+    encoded = BytesIO()  # Given a real file, Pillow overlooks a short write to a full disk.
+    if suffix in (".jpg", ".jpeg"):
+        Image.fromarray(pixels).save(encoded, "JPEG", quality=95, subsampling=0)
+    else:
+        Image.fromarray(pixels).save(encoded, suffix[1:])
+    file.write(encoded.getbuffer())

@@ -1,12 +1,11 @@
-"""PNG, JPEG, BMP, GIF and WebP. Pillow reads the headers and imageio the pixels."""
+"""PNG, JPEG, BMP, GIF and WebP, through Pillow."""
 
 import warnings
 from itertools import islice
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, ImageSequence
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits, png
@@ -28,8 +27,8 @@ def scan(path: Path) -> Contents:
             raise InputError("16-bit animated PNG is not read. Save the frames as a TIFF stack.")
         from_palette = image.mode in ("P", "PA") or image.format == "GIF"
         bits = 16 if deep else 1 if image.mode == "1" and count == 1 else 8
-        frames = png.read_deep(path)[None] if deep else _decode(path, image, count, bits)
         orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
+        frames = png.read_deep(path)[None] if deep else _decode(image, count, bits)
 
     notes = []
     if frames.shape[-1] in (2, 4):
@@ -54,13 +53,11 @@ def _open(path: Path) -> Image.Image:
         ) from None
 
 
-def _decode(path: Path, image: Image.Image, count: int, bits: int) -> Array:
+def _decode(image: Image.Image, count: int, bits: int) -> Array:
     """Frames × height × width × channels."""
     grey = image.mode in ("1", "L", "LA") and image.format != "GIF"
     mode = "1" if bits == 1 else ("L" if grey else "RGB") + "A" * image.has_transparency_data
-    # Given a name, imageio would also take it for an address or a member of an archive.
-    with path.open("rb") as file:
-        decoded = islice(iio.imiter(file, plugin="pillow", mode=mode), count)
-        frames = np.stack([np.atleast_3d(frame) for frame in decoded])
+    decoded = islice(ImageSequence.Iterator(image), count)
+    frames = np.stack([np.atleast_3d(np.asarray(frame.convert(mode))) for frame in decoded])
     # Pillow's true is the byte 255, which NumPy does not always count as 1.
     return frames.view(np.uint8) > 0 if bits == 1 else frames
