@@ -16,8 +16,10 @@ from distributed.comm.addressing import get_address_host
 
 from csimaging.core.errors import CsimagingError, PluginError
 from csimaging.pipeline.batch import shelf, worker
+from csimaging.pipeline.batch.bundles import Bundler, share_out
 from csimaging.pipeline.batch.interrupts import TICK, in_background
-from csimaging.pipeline.batch.pools import TASKS_A_THREAD, Arrival, Errand, OnExecutor, lost
+from csimaging.pipeline.batch.pools import Arrival, Errand, OnExecutor, lost
+from csimaging.pipeline.batch.task import Task
 from csimaging.pipeline.solve import Outcome
 
 _SECONDS_BETWEEN_COUNTS = 2
@@ -41,11 +43,25 @@ class OnDask(OnExecutor):
         self._supplying: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._suspects: list[Errand] = []
         self._alone: Errand | None = None
+        self._bundler = Bundler(self._dispatch)
+
+    @property
+    def capacity(self) -> int:
+        return super().capacity * self._bundler.size
 
     def has_room(self) -> bool:
         if time.monotonic() > self._counted + _SECONDS_BETWEEN_COUNTS:
             self._count_workers()
         return not self._alone and not self._suspects and super().has_room()
+
+    def submit(self, task: Task) -> None:
+        errand = self._errand(task)
+        self._pending[self._bundler.add(task, self._message(errand))] = errand
+
+    def wait(self) -> None:
+        if len(self._pending) < self.capacity:  # There is room, so no more tasks are coming now.
+            self._bundler.flush()
+        super().wait()
 
     def collect(self) -> list[Arrival]:
         """Dask blames every task that a dead worker held, so each gets one more try, alone."""
@@ -70,7 +86,7 @@ class OnDask(OnExecutor):
         self._workers, self._counted = set(threads) - self._strangers, time.monotonic()
         if threads and not self._workers:
             raise PluginError("No worker can import csimaging. Install it on each, and run again.")
-        self.capacity = TASKS_A_THREAD * max(hosts.total(), 1)
+        self._threads = max(hosts.total(), 1)
         self._crowd = max(hosts.values(), default=self._crowd)
         if not threads and not self._count:
             warnings.warn("The scheduler has no workers yet. Waiting for one.", stacklevel=1)
@@ -91,6 +107,8 @@ class OnDask(OnExecutor):
                 return lost()
             self._suspects.append(errand)
             return None
+        if isinstance(reply, Outcome):
+            self._bundler.learn(errand.task, reply.result, super().capacity)
         if not isinstance(reply, worker.Refusal) or reply.worker is None:
             return super()._settle(errand, reply)
         if reply.unable:
@@ -124,13 +142,19 @@ class OnDask(OnExecutor):
         self._send(errand)
         return None
 
-    def _dispatch(self, message: worker.Message, prefer: str | None) -> Future[Any]:
-        unable = self._unable[message.needs] | self._strangers
+    def _send(self, errand: Errand, carry: bool = False, prefer: str | None = None) -> None:
+        """A task that is sent again goes alone."""
+        future: Future[Any] = Future()
+        self._pending[future] = errand
+        share_out(self._dispatch([self._message(errand, carry)], prefer), [future])
+
+    def _dispatch(self, messages: list[worker.Message], prefer: str | None = None) -> Future[Any]:
+        unable = self._unable[messages[0].needs] | self._strangers
         chosen = [prefer] if prefer else sorted(self._workers - unable) if unable else None
         place = {"workers": chosen, "allow_other_workers": True} if chosen else {}
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             executor = self._executor.get_executor(pure=False, **place)
-            future: Future[Any] = executor.submit(_perform, message)
+            future: Future[Any] = executor.submit(_perform, _Sealed(messages))
         return future
 
     def _halt(self) -> dict[int, Outcome | None]:
@@ -141,11 +165,19 @@ class OnDask(OnExecutor):
         return {number: found for answer in answers for number, found in answer.items()}
 
 
-def _perform(message: worker.Message) -> Outcome | worker.Refusal | None:
-    reply = worker.perform(message)
-    if isinstance(reply, worker.Refusal):
-        return replace(reply, worker=get_worker().address)
-    return reply
+class _Sealed:
+    """Dask would search a list, and each dataclass in it, for its own futures."""
+
+    def __init__(self, messages: list[worker.Message]) -> None:
+        self.messages = messages
+
+
+def _perform(bundle: _Sealed) -> list[worker.Reply]:
+    address = get_worker().address
+    return [
+        replace(reply, worker=address) if isinstance(reply, worker.Refusal) else reply
+        for reply in worker.perform_all(bundle.messages)
+    ]
 
 
 def _keep(parcel: shelf.Parcel) -> None:

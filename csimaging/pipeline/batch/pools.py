@@ -16,7 +16,7 @@ from csimaging.pipeline.solve import Outcome
 
 Arrival = tuple[Task, Outcome | Exception]
 
-TASKS_A_THREAD = 3
+_TASKS_A_THREAD = 3
 """One that runs, one at hand, and one to bridge the time in which a file is read or written."""
 
 
@@ -24,8 +24,11 @@ class Pool(ABC):
     """Takes tasks while it has room, and hands back what came of them."""
 
     def __init__(self) -> None:
-        self.capacity = 1
         self._pending: dict[Future[Any], Any] = {}
+
+    @property
+    def capacity(self) -> int:
+        return 1
 
     def has_room(self) -> bool:
         return len(self._pending) < self.capacity
@@ -90,11 +93,14 @@ class OnExecutor(Pool):
         super().__init__()
         self._executor, self._run, self._count = executor, os.urandom(8).hex(), 0
         self._crowd = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        self.capacity = TASKS_A_THREAD * self._crowd
+        self._threads = self._crowd
+
+    @property
+    def capacity(self) -> int:
+        return _TASKS_A_THREAD * self._threads
 
     def submit(self, task: Task) -> None:
-        self._count += 1
-        self._send(Errand(self._count, task))
+        self._send(self._errand(task))
 
     def collect(self) -> list[Arrival]:
         arrivals = []
@@ -114,6 +120,10 @@ class OnExecutor(Pool):
         self._pending = {}
         return arrivals
 
+    def _errand(self, task: Task) -> Errand:
+        self._count += 1
+        return Errand(self._count, task)
+
     def _halt(self) -> dict[int, Outcome | None]:
         """This reaches threads. Processes of an executor hear a terminal's Ctrl-C themselves."""
         estimates = worker.end(self._run)
@@ -130,9 +140,12 @@ class OnExecutor(Pool):
         self._send(errand, carry=True)
         return None
 
-    def _send(self, errand: Errand, carry: bool = False, prefer: str | None = None) -> None:
+    def _send(self, errand: Errand, carry: bool = False) -> None:
+        self._pending[self._executor.submit(worker.perform, self._message(errand, carry))] = errand
+
+    def _message(self, errand: Errand, carry: bool = False) -> worker.Message:
         task = errand.task
-        message = worker.Message(
+        return worker.Message(
             run=self._run,
             number=errand.number,
             task=task.with_recipes(lambda recipe: Recipe(recipe.kind, self._key(recipe))),
@@ -140,11 +153,6 @@ class OnExecutor(Pool):
             needs=errand.needs,
             crowd=self._crowd,
         )
-        self._pending[self._dispatch(message, prefer)] = errand
-
-    def _dispatch(self, message: worker.Message, prefer: str | None) -> Future[Any]:
-        future: Future[Any] = self._executor.submit(worker.perform, message)
-        return future
 
     def _key(self, recipe: Recipe) -> str:
         return f"{self._run}-{recipe.digest}"

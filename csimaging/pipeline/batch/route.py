@@ -59,6 +59,7 @@ class Route:
         self._feeding = None
         with undisturbed():
             self._close_if_done(order)
+        self._gather()  # Results need not wait for a slow source to fill the pool.
         self.make_room()
 
     def skip(self) -> None:
@@ -73,6 +74,9 @@ class Route:
     def wait(self) -> None:
         """Wait a moment for results, and hand them on."""
         self._pool.wait()
+        self._gather()
+
+    def _gather(self) -> None:
         with undisturbed():
             arrivals = self._pool.collect()
             for arrival in arrivals:

@@ -18,6 +18,7 @@ Need = tuple[registry.Kind, str, str, str]
 """A plugin's kind, name, package and version."""
 
 _attempts: dict[tuple[str, int], Attempt] = {}
+_unsent: dict[tuple[str, int], Outcome] = {}
 _ended: set[str] = set()
 
 
@@ -33,6 +34,10 @@ class Message:
     crowd: int
     """How many tasks may run on one machine at once."""
 
+    @property
+    def ticket(self) -> tuple[str, int]:
+        return self.run, self.number
+
 
 @dataclass(frozen=True)
 class Refusal:
@@ -43,7 +48,10 @@ class Refusal:
     worker: str | None = None
 
 
-def perform(message: Message) -> Outcome | Refusal | None:
+Reply = Outcome | Refusal | None
+
+
+def perform(message: Message) -> Reply:
     """Solve a task, unless its run has ended."""
     if message.run in _ended:
         return None
@@ -54,7 +62,7 @@ def perform(message: Message) -> Outcome | Refusal | None:
     recipes |= {parcel.key: shelf.keep(parcel) for parcel in message.parcels}
     if wanted := tuple(key for key in keys if key not in recipes):
         return Refusal(wanted)
-    ticket, threads = (message.run, message.number), max(thread_count() // message.crowd, 1)
+    ticket, threads = message.ticket, max(thread_count() // message.crowd, 1)
     attempt = _attempts[ticket] = Attempt(message.task.with_recipes(lambda r: recipes[r.name]))
     try:
         with thread_limit(threads), _blas.limited(threads):
@@ -63,11 +71,31 @@ def perform(message: Message) -> Outcome | Refusal | None:
         _attempts.pop(ticket, None)
 
 
+def perform_all(messages: list[Message]) -> list[Reply]:
+    """Solve tasks in turn. One that fails among others is refused, to come again and fail alone."""
+    replies: list[Reply] = []
+    try:
+        for message in messages:
+            try:
+                replies.append(perform(message))
+            except BaseException:
+                if len(messages) == 1:
+                    raise
+                replies.append(Refusal())
+            if isinstance(replies[-1], Outcome):
+                _unsent[message.ticket] = replies[-1]
+    finally:
+        for message in messages:
+            _unsent.pop(message.ticket, None)
+    return replies
+
+
 def end(run: str) -> dict[int, Outcome | None]:
     """Stop a run's tasks and free its recipes. Return the estimates so far, by number."""
     _ended.add(run)
     shelf.clear(run)
-    return {number: it.halt() for (owner, number), it in _attempts.copy().items() if owner == run}
+    halted = {ticket: it.halt() for ticket, it in _attempts.copy().items() if ticket[0] == run}
+    return {number: it for (owner, number), it in (halted | _unsent).items() if owner == run}
 
 
 def _unmet(need: Need) -> str | None:

@@ -6,11 +6,13 @@ import re
 from enum import Enum
 from pathlib import Path
 from typing import Any, NoReturn
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from csimaging.core import registry
 from csimaging.core.errors import CsimagingError, InputError
+from csimaging.core.operator import Operator
 from csimaging.core.options import Option
 from csimaging.io.captures import Capture, read_capture
 from csimaging.io.limits import describe
@@ -23,6 +25,7 @@ from csimaging.pipeline.recipe import Recipe, check_scene
 _WORD = re.compile(r"([\w+-]|(?<=\d)\.(?=\d))*")
 _FREE_SIZE, _LEAST_RATIO = 2**22, 1e-4
 """A scene larger than this must come with this share of measurements, or the header lies."""
+_matching: WeakValueDictionary[tuple[float, ...], Operator] = WeakValueDictionary()
 
 
 def capture_of(job: Job, snr: float | None) -> Capture:
@@ -132,7 +135,7 @@ def _rebuilt(capture: Capture) -> Recipe:
         operator = camera.built
         sensor = (*operator.output_shape, *[capture.snapshots][: capture.snapshots > 1])
         same = (tuple(operator.input_shape), sensor) == (capture.shape, capture.measurements.shape)
-        same = same and matches(operator, capture.fingerprint)
+        same = same and _verified(operator, capture.fingerprint)
     except CsimagingError:
         raise
     except Exception as error:  # An operator may answer nonsense with an error of any type.
@@ -146,6 +149,14 @@ def _rebuilt(capture: Capture) -> Recipe:
             f"{capture.package} {capture.package_version}, which made it, or make it again."
         )
     return camera
+
+
+def _verified(operator: Operator, stored: list[float]) -> bool:
+    """The captures of a batch mostly share their operator, which is then probed once."""
+    claim = id(operator), *stored
+    if claim not in _matching and matches(operator, stored):
+        _matching[claim] = operator
+    return claim in _matching
 
 
 def _installed(capture: Capture) -> str:
