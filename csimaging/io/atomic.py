@@ -1,5 +1,6 @@
 """Writing that never leaves a half-written file under the final name."""
 
+import io
 import os
 import shutil
 from collections.abc import Iterator
@@ -8,6 +9,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from csimaging.core.errors import CsimagingError
+
+
+class _Guarded(io.BufferedRandom):
+    """Given a descriptor, NumPy and Pillow write by themselves, and may overlook a full disk."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
 
 
 @contextmanager
@@ -36,6 +44,15 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def new_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that does not exist yet, and is wholly on the disk when the block ends."""
+    with _Guarded(io.FileIO(str(path), "x+")) as file:
+        yield file
+        file.flush()
+        os.fsync(file.raw.fileno())
+
+
+@contextmanager
 def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
     """A new binary file that takes the name `path` once the block has ended without an error.
 
@@ -43,10 +60,8 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
     """
     path = Path(path)
     with scratch_beside(path) as scratch:
-        with scratch.open("x+b") as file:
+        with new_file(scratch) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(path, scratch)
         scratch.replace(path.resolve())

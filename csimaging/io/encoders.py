@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Iterable
-from io import BytesIO
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -79,9 +78,7 @@ def write_picture(file: BinaryIO, pixels: Array, suffix: str) -> None:
         return
     from PIL import Image
 
-    encoded = BytesIO()  # Given a real file, Pillow overlooks a short write to a full disk.
     if suffix in (".jpg", ".jpeg"):
-        Image.fromarray(pixels).save(encoded, "JPEG", quality=95, subsampling=0)
+        Image.fromarray(pixels).save(file, "JPEG", quality=95, subsampling=0)
     else:
-        Image.fromarray(pixels).save(encoded, suffix[1:])
-    file.write(encoded.getbuffer())
+        Image.fromarray(pixels).save(file, suffix[1:])

@@ -9,7 +9,7 @@ import numpy as np
 
 from csimaging.core.errors import InputError
 from csimaging.io import encoders
-from csimaging.io.atomic import atomic_write, scratch_beside
+from csimaging.io.atomic import atomic_write, new_file, scratch_beside
 from csimaging.io.limits import describe
 from csimaging.io.outputs import check_destination, check_folder
 from csimaging.io.variables import Array
@@ -92,7 +92,7 @@ def _write_folder(folder: Path, pictures: Iterable[Array], count: int) -> None:
     with scratch_beside(folder) as new, scratch_beside(folder) as old:
         new.mkdir()
         for index, picture in enumerate(pictures):
-            with atomic_write(new / f"pattern-{index:0{len(str(count))}}.png") as file:
+            with new_file(new / f"pattern-{index:0{len(str(count))}}.png") as file:
                 encoders.write_picture(file, picture, ".png")
         target = folder.resolve()
         if replaced:

@@ -52,8 +52,8 @@ class PatternExport:
         size, free = itemsize * math.prod(self.shape), shutil.disk_usage(path.resolve().parent).free
         if size > free:
             raise InputError(
-                f"Patterns of {describe(self.shape)} need {size / 2**30:,.1f} GiB, and "
-                f"{free / 2**30:,.1f} GiB are free. Lower the ratio or shape, or write elsewhere."
+                f"Patterns of {describe(self.shape)} need {size / 2**20:,.1f} MiB, and "
+                f"{free / 2**20:,.1f} MiB are free. Lower the ratio or shape, or write elsewhere."
             )
         write_patterns(path, map(convert, self._rows()), self.shape)
 
