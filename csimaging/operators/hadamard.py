@@ -12,6 +12,8 @@ from csimaging.operators._hadamard_orders import Order, design
 from csimaging.operators._mirrors import Mirrors
 from csimaging.operators._walsh import gather, transform_blocks
 
+_HALF_ROOT = np.float32(0.5**0.5)
+
 
 class Hadamard(Operator):
     """Hadamard patterns for a single-pixel camera, in O(N log N) with no matrix.
@@ -39,53 +41,80 @@ class Hadamard(Operator):
         size = math.prod(self.input_shape)
         shown = np.arange(measurement_count(size, ratio)) if rows is None else _listed(rows, size)
         order = order or ("permuted" if rows is None else "natural")
-        pixels, self._sizes, every_row = design(order, self.input_shape, seed)
-        self._rows = every_row[shown]
-        self._pixels = pixels.astype(np.uint32)
-        self._places = np.empty_like(self._pixels)
-        self._places[pixels] = np.arange(size)
-        self._mirrors = Mirrors(self._sizes, self._rows, split) if split or not signed else None
-        if self._mirrors:
-            self._rows = self._mirrors.rows
-        blocks = np.searchsorted(np.cumsum(self._sizes), self._rows, side="right")
-        self._gains = (self._sizes[blocks] ** -0.5).astype(np.float32)
-        self._energy: Array = np.ones(1, np.float32)
+        pixels, sizes, every_row = design(order, self.input_shape, seed)
+        self._basis, rows = _Basis(pixels, sizes), every_row[shown]
+        self._mirrors = Mirrors(sizes, rows, split) if split or not signed else None
+        self._rows = self._mirrors.rows if self._mirrors else rows
+        blocks = np.searchsorted(np.cumsum(sizes), self._rows, side="right")
+        self._gains = (sizes[blocks] ** -0.5).astype(np.float32)
         self.output_shape = (len(shown), 2) if split else (len(shown),)
 
     def forward(self, x: Array) -> Array:
-        spectrum = gather(shaped(x, self.input_shape, "scene").ravel(), self._pixels)
-        transform_blocks(spectrum, self._sizes)
-        y = spectrum[self._rows] * self._gains
+        y = self._basis.analyze(shaped(x, self.input_shape, "scene"), self._rows) * self._gains
         return self._mirrors.forward(y).reshape(self.output_shape) if self._mirrors else y
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements")
-        spectrum = aligned_zeros(self._pixels.shape)
-        spectrum[self._rows] = (
-            self._mirrors.adjoint(y.ravel()) if self._mirrors else y
-        ) * self._gains
-        transform_blocks(spectrum, self._sizes)
-        return gather(spectrum, self._places).reshape(self.input_shape)
+        y = self._mirrors.adjoint(y.ravel()) if self._mirrors else y
+        return self._basis.synthesize(y * self._gains, self._rows).reshape(self.input_shape)
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         r = shaped(r, self.output_shape, "residual")
         if self._mirrors:
             return self._mirrors.solve_gram(r.ravel(), rho).reshape(r.shape)
-        return np.asarray(r / (self._energy + rho))
+        return r / np.float32(1 + rho)
 
     def norm(self) -> float:
-        return super().norm() if self._mirrors else math.sqrt(self._energy.max())
+        return super().norm() if self._mirrors else 1.0
 
     def simplified(self, y: Array) -> tuple[Operator, Array]:
         """Subtract each complement from its pattern, which cancels ambient light and drift."""
         if len(self.output_shape) == 1:
             return self, y
-        signed = Hadamard.__new__(Hadamard)
-        signed.input_shape, signed.output_shape, signed._mirrors = self.input_shape, (len(y),), None
-        signed._pixels, signed._places, signed._sizes = self._pixels, self._places, self._sizes
-        signed._rows, signed._gains = self._rows[: len(y)], np.full(len(y), 0.5**0.5, np.float32)
-        signed._energy = 0.5 / self._gains[: len(y)] ** 2
-        return signed, (y[:, 0] - y[:, 1]) * signed._gains
+        shown = slice(len(y))
+        signed = _Differences(self.input_shape, self._basis, self._rows[shown], self._gains[shown])
+        return signed, (y[:, 0] - y[:, 1]) * _HALF_ROOT
+
+
+class _Basis:
+    """H·P with entries of ±1, for any choice of rows."""
+
+    def __init__(self, pixels: Array, sizes: Array) -> None:
+        self._pixels, self._sizes = pixels.astype(np.uint32), sizes
+        self._places = np.empty_like(self._pixels)
+        self._places[pixels] = np.arange(len(pixels))
+
+    def analyze(self, x: Array, rows: Array) -> Array:
+        spectrum = gather(x.ravel(), self._pixels)
+        transform_blocks(spectrum, self._sizes)
+        return np.asarray(spectrum[rows])
+
+    def synthesize(self, coefficients: Array, rows: Array) -> Array:
+        spectrum = aligned_zeros(self._pixels.shape)
+        spectrum[rows] = coefficients
+        transform_blocks(spectrum, self._sizes)
+        return gather(spectrum, self._places)
+
+
+class _Differences(Operator):
+    """Each pattern less its complement, over √2, so that the noise keeps its size."""
+
+    def __init__(self, shape: Shape, basis: _Basis, rows: Array, gains: Array) -> None:
+        self.input_shape, self.output_shape = shape, (len(rows),)
+        self._basis, self._rows, self._energy = basis, rows, 0.5 / gains**2
+
+    def forward(self, x: Array) -> Array:
+        return self._basis.analyze(shaped(x, self.input_shape, "scene"), self._rows) * _HALF_ROOT
+
+    def adjoint(self, y: Array) -> Array:
+        y = shaped(y, self.output_shape, "measurements")
+        return self._basis.synthesize(y * _HALF_ROOT, self._rows).reshape(self.input_shape)
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        return np.asarray(shaped(r, self.output_shape, "residual") / (self._energy + rho))
+
+    def norm(self) -> float:
+        return math.sqrt(self._energy.max())
 
 
 def _listed(rows: Array, size: int) -> Array:
