@@ -2,16 +2,13 @@
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-
 from csimaging.core.errors import InputError
-from csimaging.io.display import natural_range
-from csimaging.io.limits import describe, reading
-from csimaging.io.variables import Array, Contents, Kind, Variable
+from csimaging.io.limits import reading
+from csimaging.io.variables import Contents
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf")
@@ -26,17 +23,6 @@ _SIGNATURES = {
     rb"(.{512})?\x89HDF\r\n": "hdf5",
     rb".{124}(\0\x01IM|\x01\0MI)": "mat",
 }
-
-
-@dataclass(frozen=True)
-class Scene:
-    """A picture, video or cube to simulate or to compare with, in its own units."""
-
-    values: Array  # float32
-    kind: Kind
-    data_range: float
-    bits: int | None  # None unless the source is a picture with unsigned samples
-    notes: tuple[str, ...]
 
 
 def split_argument(argument: str | Path) -> tuple[Path, str | None]:
@@ -70,42 +56,6 @@ def open_file(argument: str | Path, *, decimal: str | None = None) -> Contents:
         return contents
     variable = contents.named(name)
     return replace(contents, variables={variable.name: variable})
-
-
-def read_scene(argument: str | Path, *, decimal: str | None = None) -> Scene:
-    """The one array of a file as a scene.
-
-    An array does not say what it shows: a last axis of 3 is taken for colour, others for video.
-    """
-    contents = open_file(argument, decimal=decimal)
-    return as_scene(contents.only(), contents.notes)
-
-
-def as_scene(variable: Variable, notes: tuple[str, ...] = ()) -> Scene:
-    """Like `read_scene`, for a file that is open."""
-    shape = tuple(size for size in variable.shape if size > 1) or (1,)
-    if variable.kind in ("grey", "colour"):
-        shape = variable.shape
-    if len(shape) > 3 or variable.dtype.kind == "c":
-        raise InputError(
-            f"{variable.path} holds {describe(shape)} {variable.dtype.name} values, but a scene is "
-            "real and has at most three axes. Save one grey video, cube or picture."
-        )
-    with np.errstate(over="ignore"):
-        values = variable.read().reshape(shape).astype(np.float32, copy=False)
-    if unusable := np.count_nonzero(~np.isfinite(values)):
-        raise InputError(
-            f"{variable.path} has {unusable:,} NaN or infinite values, which a scene cannot "
-            "have. Fill them in."
-        )
-    data_range = 2.0**variable.bits - 1 if variable.bits else natural_range(values)
-    return Scene(values, variable.kind or _kind(shape), data_range, variable.bits, notes)
-
-
-def _kind(shape: tuple[int, ...]) -> Kind:
-    if len(shape) < 3:
-        return "signal" if len(shape) == 1 else "grey"
-    return "colour" if shape[-1] == 3 else "video"
 
 
 def _reader(path: Path) -> str | None:

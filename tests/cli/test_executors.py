@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 
 import csimaging as cs
 from csimaging.core.threads import thread_count
-from csimaging.pipeline.loading import load
+from csimaging.pipeline.loading import load, load_scene
 from csimaging.pipeline.request import Request
 
 
@@ -173,3 +173,25 @@ def test_a_long_file_is_read_a_snapshot_at_a_time(csimg, name):
     tracemalloc.stop()
     assert (len(job), same) == (300, [True] * 3)
     assert peak < y.nbytes / 4
+
+
+def test_a_long_video_is_simulated_a_snapshot_at_a_time(csimg):
+    rng = np.random.default_rng(0)
+    video, mask = rng.uniform(0, 50, (64, 70, 400)).astype("f4"), rng.random((64, 70, 2))
+    video[5, 6, 333], video[7, 8, 399] = 900, -100
+    np.save("video.npy", video)
+    np.save("mask.npy", mask)
+    np.savez("clip.npz", truth=video, mask=mask)
+    load_scene("video.npy", Request(mask="mask.npy"))  # It imports what it needs.
+    tracemalloc.start()
+    job = load_scene("clip.npz", Request())
+    unit, peak = job[166], tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (len(job), job.data_range, job.white) == (200, 1000, None)
+    assert np.array_equal(unit.truth, video[..., 332:334])
+    assert np.allclose(unit.measurements, (video[..., 332:334] * mask).sum(axis=2))
+    assert peak < video.nbytes / 4
+
+    video[0, :3, [70, 300]] = np.nan
+    np.save("video.npy", video)
+    assert "6 NaN" in csimg.refuses("sense video.npy --mask mask.npy")

@@ -7,7 +7,8 @@ import tifffile
 from PIL import Image
 
 from csimaging.core.errors import InputError
-from csimaging.io.read import open_file, read_scene
+from csimaging.io.read import open_file
+from csimaging.io.scenes import read_scene
 
 
 def noise(shape, dtype):

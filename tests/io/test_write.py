@@ -18,7 +18,7 @@ from csimaging.io.display import false_colour, to_8bit
 from csimaging.io.export import safe_cell, strict_json
 from csimaging.io.outputs import check_output, fresh_name
 from csimaging.io.patterns import check_patterns_output, write_patterns
-from csimaging.io.read import read_scene
+from csimaging.io.scenes import read_scene
 from csimaging.io.video import video_writer
 from csimaging.io.write import write_scene
 
@@ -217,6 +217,23 @@ def test_a_full_disk_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(CsimagingError, match="No space left"):
         write_scene(path, VIDEO, "video")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("suffix", ["npy", "mat", "tif", "png", "jpg", "bmp"])
+@pytest.mark.parametrize("short", [1, 5000])
+def test_a_write_that_stops_short_is_reported_with_its_cause(tmp_path, suffix, short):
+    resource = pytest.importorskip("resource")
+    picture = np.random.default_rng(0).random((130, 130))
+    (path,) = write_scene(tmp_path / f"a.{suffix}", picture, "grey")
+    old, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(old) - short, limits[1]))
+    try:
+        with pytest.raises(CsimagingError) as caught:
+            write_scene(path, picture, "grey")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.__cause__.errno == errno.EFBIG
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [old]
 
 
 def test_a_process_that_dies_leaves_nothing_under_the_name(tmp_path):

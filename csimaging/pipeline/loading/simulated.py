@@ -6,8 +6,8 @@ from csimaging.core.arrays import Array, Shape
 from csimaging.core.errors import InputError
 from csimaging.io.cameras import Options, camera_of_scene, upright_mask, upright_matrix
 from csimaging.io.limits import describe
-from csimaging.io.read import as_scene
 from csimaging.io.roles import CODERS, Finder
+from csimaging.io.scenes import as_scene
 from csimaging.pipeline.job import Job
 from csimaging.pipeline.loading.flags import Flags
 from csimaging.pipeline.loading.truth import with_truth
@@ -20,18 +20,17 @@ def simulated(finder: Finder, flags: Flags) -> Job:
     request = flags.request
     named, options = flags.operator_options()
     scene = as_scene(finder.main("truth", called="scene"))
-    whole = scene.values
     wants_mask = named is None or named.takes("mask")
     if wants_mask and not options.keys() & CODERS and (mask := finder.beside("mask")):
         options["mask"] = mask.read()
     flags.notes[:0] = finder.notes
     if "mask" in options:
-        options["mask"] = upright_mask(options["mask"], whole.shape[:2], flags.notes)
+        options["mask"] = upright_mask(options["mask"], scene.shape[:2], flags.notes)
     if "matrix" in options:
         options["matrix"] = upright_matrix(options, (), flags.notes)["matrix"]
 
-    camera = named or Recipe("operator", camera_of_scene(options, whole.shape, scene.kind))
-    shape = _snapshot_shape(camera, options, whole.shape)
+    camera = named or Recipe("operator", camera_of_scene(options, scene.shape, scene.kind))
+    shape = _snapshot_shape(camera, options, scene.shape)
     check_scene(shape)
     camera = flags.recipe(camera, options | {"shape": shape})
     flags.verify(camera)
@@ -39,14 +38,14 @@ def simulated(finder: Finder, flags: Flags) -> Job:
     if tuple(operator.input_shape) != shape:
         raise InputError(
             f"The operator {camera.name} takes a scene of {describe(operator.input_shape)}, but "
-            f"{flags.source} is {describe(whole.shape)}. Crop the scene, or check the options."
+            f"{flags.source} is {describe(scene.shape)}. Crop the scene, or check the options."
         )
-    count, left = divmod(whole.shape[-1], shape[-1])
+    count, left = divmod(scene.shape[-1], shape[-1])
     if left:
         flags.warnings.append(f"Left out the last {left} frames: a snapshot takes {shape[-1]}.")
 
     def part(index: int) -> Array:
-        return np.ascontiguousarray(whole[..., index * shape[-1] : (index + 1) * shape[-1]])
+        return scene.part(index * shape[-1], (index + 1) * shape[-1])
 
     def measure(index: int) -> Array:
         return simulate(part(index), operator, snr=request.snr, seed=(request.seed or 0) + index)
@@ -59,7 +58,7 @@ def simulated(finder: Finder, flags: Flags) -> Job:
         read=measure,
         read_truth=part,
         data_range=scene.data_range,
-        white=scene.data_range if whole.min() >= 0 else None,
+        white=scene.data_range if scene.nonnegative else None,
         bits=scene.bits,
         simulated=True,
     )
