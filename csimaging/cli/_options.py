@@ -29,15 +29,6 @@ Holdout = Annotated[
     float | None, flag("Leave out this share of the measurements, and predict them.", "FRACTION")
 ]
 Decimal = Annotated[str | None, flag("The decimal mark of text files, if it is unclear.", ".|,")]
-Output = Annotated[
-    Path | None,
-    flag(
-        "Where to write; the suffix picks the format. Default: a new file here.",
-        "FILE",
-        "--output",
-        "-o",
-    ),
-]
 Force = Annotated[bool, flag("Overwrite an existing output.", None, "--force")]
 Json = Annotated[bool, flag("Print one JSON object instead of text.", None, "--json")]
 Jobs = Annotated[int | None, flag("Start this many worker processes. Needs Dask.", "N")]

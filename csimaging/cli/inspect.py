@@ -16,6 +16,7 @@ _READ_AS = {"scene": "a scene to simulate", "capture": "a capture", "measurement
 
 
 def command(
+    context: typer.Context,
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="Measurements, a capture, or any other file.")
     ],
@@ -34,17 +35,9 @@ def command(
     saturated, NaN or dead, and the Hadamard order that fits. Give the flags that reconstruct gets.
     """
     from csimaging.pipeline.diagnosis.inspection import inspect_file
-    from csimaging.pipeline.request import Request, parse_shape
+    from csimaging.pipeline.request import Request
 
-    request = Request(
-        decimal=decimal,
-        mask=mask,
-        matrix=matrix,
-        operator=operator,
-        ratio=ratio,
-        seed=seed,
-        shape=parse_shape(shape),
-    )
+    request = Request.among(context.params)
     with compile_notice():
         findings = inspect_file(file, request)
     if json:

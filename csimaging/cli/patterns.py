@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from csimaging.cli import _options as flags
 from csimaging.cli._console import remark, say_json, say_table
 from csimaging.cli._progress import compile_notice, progress
@@ -17,6 +19,7 @@ _READ_BACK = {
 
 
 def command(
+    context: typer.Context,
     output: Annotated[
         Path | None,
         flags.flag(
@@ -45,17 +48,9 @@ def command(
     from csimaging.io.patterns import check_patterns_output
     from csimaging.pipeline.loading import load_camera
     from csimaging.pipeline.patterns import PatternExport
-    from csimaging.pipeline.request import Request, parse_shape
+    from csimaging.pipeline.request import Request
 
-    request = Request(
-        operator=operator,
-        ratio=ratio,
-        seed=seed,
-        shape=parse_shape(shape),
-        mask=mask,
-        matrix=matrix,
-        decimal=decimal,
-    )
+    request = Request.among(context.params)
     path = output or fresh_name("patterns", ".npy")
     check_patterns_output(path, inputs=filter(None, (mask, matrix)), force=force)
     with compile_notice():

@@ -53,23 +53,9 @@ def command(
     from csimaging.cli._batch import is_batch, reconstruct_batch
     from csimaging.cli._one import reconstruct_one
     from csimaging.cli._setting import Setting
-    from csimaging.pipeline.request import Request, parse_shape
+    from csimaging.pipeline.request import Request
 
-    request = Request(
-        operator=operator,
-        ratio=ratio,
-        seed=seed,
-        snr=snr,
-        shape=parse_shape(shape),
-        mask=mask,
-        matrix=matrix,
-        truth=truth,
-        decimal=decimal,
-        transform=transform,
-        solver=solver,
-        iterations=iterations,
-        holdout=holdout,
-    )
+    request = Request.among(context.params)
     setting = Setting(context.obj, jobs, scheduler, report, force, json)
     if is_batch(files, output):
         reconstruct_batch(files, output, request, setting, tile, format or "npy")

@@ -13,6 +13,7 @@ from csimaging.core.errors import InputError
 
 
 def command(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A picture, video or cube.")],
     output: Annotated[
         Path | None,
@@ -39,18 +40,9 @@ def command(
     from csimaging.pipeline.batch.interrupts import interruptibly
     from csimaging.pipeline.loading import load_scene
     from csimaging.pipeline.loading.captured import capture_of
-    from csimaging.pipeline.request import Request, parse_shape
+    from csimaging.pipeline.request import Request
 
-    request = Request(
-        operator=operator,
-        ratio=ratio,
-        seed=seed,
-        snr=snr,
-        shape=parse_shape(shape),
-        mask=mask,
-        matrix=matrix,
-        decimal=decimal,
-    )
+    request = Request.among(context.params)
     path = output or fresh_name(f"{split_argument(file)[0].stem}-capture", ".npz")
     if path.suffix.lower() != ".npz":
         raise InputError(f"Cannot write {path}: a capture is a .npz file. Give it that suffix.")

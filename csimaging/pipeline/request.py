@@ -50,10 +50,16 @@ class Request:
                     "reconstruct_many."
                 )
         if isinstance(shape := plain.get("shape"), str):
-            plain["shape"] = parse_shape(shape)
+            plain["shape"] = _parsed_shape(shape)
         elif shape is not None:
             plain["shape"] = checked_shape(shape)
         return cls(**plain)
+
+    @classmethod
+    def among(cls, parameters: Mapping[str, Any]) -> "Request":
+        """The request within all of a command's parameters."""
+        names = {field.name for field in fields(cls)}
+        return cls.of({name: value for name, value in parameters.items() if name in names})
 
     def __post_init__(self) -> None:
         if self.ratio is not None:
@@ -77,10 +83,8 @@ class Request:
                 raise InputError(f"--{name} does not apply: {reason}. Leave it out.")
 
 
-def parse_shape(text: str | None) -> Shape | None:
+def _parsed_shape(text: str) -> Shape:
     """`64x48` or `64x48x1` as (64, 48)."""
-    if text is None:
-        return None
     sides = re.split("[x×,]", text.lower())
     if not all(re.fullmatch(r"\s*[0-9]{1,18}\s*", side) for side in sides):
         raise InputError(f"Cannot read the shape {text!r}. Write rows x columns, as in 64x48.")

@@ -70,7 +70,7 @@ class NonLocal(Denoiser):
 
     def __init__(self, effort: float = 1.0) -> None:
         if not 0 < effort <= 1000:
-            raise InputError(f"The effort must lie in (0, 1000], not {effort}. Try 0.3 or 3.")
+            raise InputError(f"The effort must lie in (0, 1000], not {effort}. The default is 1.")
         self._effort = effort
 
     def denoise(self, x: Array, sigma: float) -> Array:
