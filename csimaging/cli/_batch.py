@@ -105,7 +105,7 @@ def _say_totals(whole: dict[str, Any]) -> None:
             figure(record, "psnr_db", "dB"),
             figure(record, "holdout_db", "dB"),
             figure(record, "seconds", "s"),
-            record["output"] or record["error"].replace("\n", " "),
+            record["output"] or record["error"].partition("\n")[0],
         )
         for record in whole["results"]
         if record["status"] != "waiting"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from csimaging.analysis.metrics import quality
+from csimaging.pipeline.adapters import as_operator
 from csimaging.pipeline.arguments import Bounds
 from csimaging.pipeline.driver import Callback
 from csimaging.pipeline.job import Unit
@@ -42,7 +43,8 @@ def solve(unit: Unit, method: Method, callback: Callback | None = None) -> Outco
     """Reconstruct a unit. The truth serves only for scoring, and the seconds omit compiling."""
     from numba.core.event import install_timer
 
-    operator, solver = unit.camera.built, method.solver.built
+    # Vetting compiles the operator before the clock starts, so that time must not be taken off.
+    operator, solver = as_operator(unit.camera.built, unit.measurements), method.solver.built
     prior = method.transform.built if method.transform else None
     compiling: list[float] = []  # Numba also holds this lock while it loads a cached kernel.
     with install_timer("numba:compiler_lock", compiling.append):

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import time
 import tracemalloc
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -10,6 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_info
 
 import csimaging as cs
@@ -74,6 +76,20 @@ def test_an_endless_source_is_read_only_a_little_ahead(camera, snapshots):
             next(results)
             assert len(taken) <= done + 14
         results.close()
+
+
+def test_compiling_before_the_clock_starts_is_not_taken_off_it(camera, snapshots, monkeypatch):
+    forward, pauses = camera.forward, [1]
+
+    def compiling(x):
+        if pauses:
+            with global_compiler_lock:
+                time.sleep(pauses.pop())
+        return forward(x)
+
+    monkeypatch.setattr(camera, "forward", compiling)
+    (result,) = cs.reconstruct_many(snapshots[:1], camera, iterations=2)
+    assert result.seconds > 0
 
 
 def test_an_error_comes_in_its_turn(camera, snapshots):
