@@ -12,12 +12,16 @@ import h5py
 import numpy as np
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import csimaging as cs
 from csimaging.core.threads import thread_count
+from csimaging.pipeline.batch.blas import Blas
+from csimaging.pipeline.batch.stream import _unit, method_of
 from csimaging.pipeline.loading import load, load_scene
+from csimaging.pipeline.recipe import Prebuilt
 from csimaging.pipeline.request import Request
+from csimaging.pipeline.solve import solve
 
 
 class Wire(Executor):
@@ -88,8 +92,8 @@ def test_compiling_before_the_clock_starts_is_not_taken_off_it(camera, snapshots
         return forward(x)
 
     monkeypatch.setattr(camera, "forward", compiling)
-    (result,) = cs.reconstruct_many(snapshots[:1], camera, iterations=2)
-    assert result.seconds > 0
+    unit = _unit(Prebuilt.of("operator", camera), snapshots[0])
+    assert solve(unit, method_of(None, "gap", iterations=2)).result.seconds > 0
 
 
 def test_an_error_comes_in_its_turn(camera, snapshots):
@@ -99,7 +103,19 @@ def test_an_error_comes_in_its_turn(camera, snapshots):
         next(results)
 
 
-def test_threads_share_the_cores(camera, snapshots, monkeypatch):
+@pytest.fixture
+def two_blas_threads():
+    """Whatever the environment says. The thread that sets them ends, and so gives up control."""
+    import scipy.linalg  # noqa: F401
+
+    with ThreadPoolExecutor(1) as thread:
+        limit = thread.submit(threadpool_limits, 2).result()
+    yield
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(limit.restore_original_limits).result()
+
+
+def test_threads_share_the_cores(camera, snapshots, monkeypatch, two_blas_threads):
     monkeypatch.setenv("CSIMG_THREADS", "6")
     seen, blas = set(), lambda: [it["num_threads"] for it in threadpool_info()]
 
@@ -107,14 +123,23 @@ def test_threads_share_the_cores(camera, snapshots, monkeypatch):
         seen.add((thread_count(), max(blas()), threading.current_thread().name[:3]))
         return x
 
-    import scipy.linalg  # noqa: F401
-
-    before = blas()
     with ThreadPoolExecutor(6, "lab") as executor:
         list(
             cs.reconstruct_many(snapshots, camera, transform=prior, iterations=2, executor=executor)
         )
-    assert (seen, blas()) == ({(1, 1, "lab")}, before)
+    assert (seen, set(blas())) == ({(1, 1, "lab")}, {2})
+
+
+def test_blas_gets_its_threads_back_when_the_first_task_in_is_not_the_last_out(two_blas_threads):
+    blas, counts = Blas(), []
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        tasks = [(one, blas.limited(1)), (other, blas.limited(1))]
+        for thread, task in tasks:
+            thread.submit(task.__enter__).result()
+        for thread, task in tasks:
+            thread.submit(task.__exit__, None, None, None).result()
+            counts.append({it["num_threads"] for it in threadpool_info()})
+    assert counts == [{1}, {2}]
 
 
 def test_the_mask_does_not_travel_with_every_snapshot(archive, results, csimg):

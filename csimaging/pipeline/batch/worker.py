@@ -1,16 +1,12 @@
 """What runs on a worker, be it a thread, a process or another machine."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 from csimaging.core import registry
 from csimaging.core.errors import CsimagingError
 from csimaging.core.threads import thread_count, thread_limit
 from csimaging.pipeline.batch import shelf
+from csimaging.pipeline.batch.blas import Blas
 from csimaging.pipeline.batch.task import Attempt, Task
 from csimaging.pipeline.solve import Outcome
 
@@ -20,6 +16,7 @@ Need = tuple[registry.Kind, str, str, str]
 _attempts: dict[tuple[str, int], Attempt] = {}
 _unsent: dict[tuple[str, int], Outcome] = {}
 _ended: set[str] = set()
+_blas = Blas()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,36 +108,3 @@ def _unmet(need: Need) -> str | None:
     if plugin.version != version:
         return f"has {package} {plugin.version}, so its results may differ. Install {version} there"
     return None
-
-
-class _Blas:
-    """BLAS has one limit for a process: the first task in sets it, the last out lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def limited(self, threads: int) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                most = min([threads, *(library["num_threads"] for library in _libraries().info())])
-                self._limit.enter_context(_libraries().limit(limits=most))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
-
-
-@cache
-def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-_blas = _Blas()
