@@ -4,23 +4,27 @@ It makes its own scenes. Times are those of whole commands, from start-up to the
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from statistics import fmean
 
+import h5py
 import numpy as np
 from common import CSIMG, Process, process, run_sections, table
 from PIL import Image
 
 import csimaging as cs
+from csimaging.cli import main
 
 SAMPLE = Path(__file__).resolve().parents[1] / "data" / "camera.png"
 ONE_THREAD = [f"{name}_THREADS=1" for name in ("CSIMG", "OMP_NUM", "MKL_NUM", "OPENBLAS_NUM")]
 SIDE, FRAMES, USUAL = 256, 8, 20
 STILL, VIDEO = 2048, (1080, 1920)
-BATCH_SECONDS = 70
-"""How long the solving alone of the long batch takes one worker."""
+BATCH_SECONDS, ROUNDS, TRIAL = 120, 3, 4
+"""How long the solving alone of a long batch takes one worker, going by a trial of a few units."""
 
 Rows = Iterator[tuple[object, ...]]
 
@@ -37,12 +41,6 @@ def scene(height: int, width: int, shift: int = 0) -> cs.Array:
     return np.roll(filled, shift, axis=1)[:height, :width]
 
 
-def write_pictures(folder: str, count: int, side: int) -> None:
-    Path(folder).mkdir()
-    for number in range(count):
-        Image.fromarray(scene(side, side, number)).save(f"{folder}/{number}.png", compress_level=1)
-
-
 def write_snapshots(name: str, count: int, height: int, width: int) -> None:
     """A camera's file, and its mask in mask.npy. The first snapshot's truth is in truth.npy."""
     mask = np.random.default_rng(0).integers(0, 2, (height, width, FRAMES), np.uint8)
@@ -53,49 +51,61 @@ def write_snapshots(name: str, count: int, height: int, width: int) -> None:
     np.save("truth.npy", video)
 
 
-def late_rate(run: Process) -> float:
-    """Results a second after the first tenth of them, by when every worker is at work."""
-    times = sorted(Path(result["output"]).stat().st_mtime for result in run.record["results"])
-    late = times[len(times) // 10 :]
-    return (len(late) - 1) / (late[-1] - late[0])
-
-
 def scaling() -> None:
-    two_against_one("patch-dct")
-    table("The most that this machine gives: two separate commands over one", [[ceiling()]])
-
-
-def costly() -> None:
-    two_against_one("nonlocal")
-
-
-def two_against_one(prior: str) -> None:
-    def run(folder: str, flags: str) -> Process:
-        return reconstruct(f"{folder}-{prior} --transform {prior} {flags}", single=True)
-
-    write_pictures(f"trial-{prior}", 4, SIDE)
-    each = run("trial", "-o out/").record["seconds"] / 4  # It also compiles.
-    count = max(round(BATCH_SECONDS / each), 8)
-    write_pictures(f"long-{prior}", count, SIDE)
-    runs = [run("long", f"-o {prior}-{jobs}/ --jobs {jobs}") for jobs in (1, 2)]
     table(
-        f"Workers, {count} pictures with `{prior}` | Seconds | Speed-up | After start-up",
-        (
-            (jobs, it.seconds, runs[0].seconds / it.seconds, late_rate(it) / late_rate(runs[0]))
-            for jobs, it in enumerate(runs, 1)
-        ),
+        "Batch | Units | One worker, s | Two, s | Speed-up | Each round | Ceiling",
+        (two_against_one(name, write) for name, write in LONG_BATCHES.items()),
     )
 
 
-def ceiling() -> float:
-    """The solving speed of two processes that share nothing but the machine, over that of one."""
-    write_pictures("short", 100, SIDE)
+def two_against_one(name: str, write: Callable[[int], str]) -> tuple[object, ...]:
+    """Runs alternate, since the machine's speed drifts."""
+
+    def run(line: str, jobs: int) -> Process:
+        with tempfile.TemporaryDirectory(dir=".") as out:
+            return reconstruct(f"{line} -o {out}/ --jobs {jobs}", single=True)
+
+    with tempfile.TemporaryDirectory(dir=".") as folder, chdir(folder):
+        trial = write(TRIAL)
+        each = min(run(trial, 1).record["seconds"] for _ in range(2)) / TRIAL
+        line = write(count := round(BATCH_SECONDS / each))
+        rounds = np.array([(run(line, 1).seconds, run(line, 2).seconds) for _ in range(ROUNDS)])
+        most = ceiling(write(count // 12))
+    one, two = rounds.mean(axis=0)
+    return name, count, one, two, one / two, ", ".join(f"{a / b:.2f}" for a, b in rounds), most
+
+
+def ceiling(line: str) -> float:
+    """The solving speed of two commands that share nothing but the machine, over that of one."""
 
     def rate(name: str) -> float:
-        return 1 / float(reconstruct(f"short -o short-{name}/", single=True).record["seconds"])
+        return 1 / float(reconstruct(f"{line} -o {name}/", single=True).record["seconds"])
 
     with ThreadPoolExecutor(2) as pool:
-        return sum(pool.map(rate, "ab")) / rate("alone")
+        return fmean(sum(pool.map(rate, "ab")) / rate("a") for _ in range(4))
+
+
+def captures(count: int) -> str:
+    Path(folder := f"captures-{count}").mkdir(exist_ok=True)
+    for number in range(count):
+        Image.fromarray(scene(SIDE, SIDE, number)).save("scene.png", compress_level=1)
+        with redirect_stdout(StringIO()):
+            main(["sense", "scene.png", "-o", f"{folder}/{number}.npz", "--force"])
+    return folder
+
+
+def recording(count: int) -> str:
+    write_snapshots("y.npy", count, SIDE, SIDE)
+    with h5py.File(name := f"{count}.h5", "w") as file:
+        file.create_dataset("meas", data=np.load("y.npy"), compression="gzip")
+    return f"{name} --mask mask.npy"
+
+
+LONG_BATCHES: dict[str, Callable[[int], str]] = {
+    "Captures of stills": captures,
+    "The same with `nonlocal`": lambda count: f"{captures(count)} --transform nonlocal",
+    "Video snapshots in one compressed file": recording,
+}
 
 
 def compile_kernels() -> None:
@@ -140,4 +150,4 @@ def large() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        run_sections(scaling, costly, memory, large)
+        run_sections(scaling, memory, large)
