@@ -32,7 +32,7 @@ def reconstruct_many(
 ) -> Iterator[Result]:
     """Yield `reconstruct` of each of one camera's `snapshots`, in order.
 
-    Only a few are taken from `snapshots` ahead of the results, so it may be a long generator.
+    A bounded number is taken from `snapshots` ahead of the results, so it may be a long generator.
 
     Args:
         tile: Solve in tiles of about this many pixels a side. The operator must be local.
