@@ -1,6 +1,8 @@
 """Quick tasks share a call to Dask. The scheduler and the worker are threads of this process."""
 
+import gc
 import threading
+import weakref
 from itertools import count
 from pathlib import Path
 
@@ -70,6 +72,22 @@ def test_files_with_masks_of_their_own_go_alone(csimg, client, bundles):
     records = cs.reconstruct_files(".", "out", iterations=2, executor=client)
     assert {record["status"] for record in records} == {"done"}
     assert set(map(len, bundles)) == {1}
+
+
+def test_results_are_let_go_of_without_the_garbage_collector(client, bundles, until):
+    camera = cs.operator("hadamard", shape=(SIDE, SIDE), ratio=0.5)
+    snapshots = np.random.default_rng(0).random((200, *camera.output_shape))
+    gc.disable()
+    try:
+        results = cs.reconstruct_many(
+            snapshots, camera, transform="tv", iterations=2, executor=client
+        )
+        held = [weakref.ref(result) for result in results]
+        assert max(map(len, bundles)) > 1
+        assert sum(result() is not None for result in held) < 50
+        until(lambda: not client.has_what().popitem()[1])
+    finally:
+        gc.enable()
 
 
 def test_ctrl_c_keeps_what_a_bundle_has_finished(client, bundles, monkeypatch):

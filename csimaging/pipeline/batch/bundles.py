@@ -1,5 +1,6 @@
 """Quick tasks travel together, since Dask costs the client some 8 ms for each call."""
 
+import weakref
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
@@ -58,14 +59,19 @@ class Bundler:
 def share_out(whole: Future[Any], parts: list[Future[Any]]) -> None:
     """Give each part its own reply from `whole`, or the error that befell them all."""
 
-    def hand_over(_: object) -> None:
-        replies = reply_of(whole)
+    def hand_over(done: Future[Any]) -> None:
+        replies = reply_of(done)
         for place, part in enumerate(parts):
             with suppress(InvalidStateError):  # It was cancelled.
                 part.set_result(replies[place] if isinstance(replies, list) else replies)
 
+    def cancel(part: Future[Any]) -> None:
+        if part.cancelled() and (running := source()):
+            running.cancel()
+
+    source = weakref.ref(whole)  # A cycle would keep the results, here and on the worker.
     for part in parts:
-        part.add_done_callback(lambda it: it.cancelled() and whole.cancel())
+        part.add_done_callback(cancel)
     whole.add_done_callback(hand_over)
 
 
