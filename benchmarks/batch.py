@@ -117,17 +117,23 @@ def compile_kernels() -> None:
 
 def memory() -> None:
     def rows() -> Rows:
-        for count in (USUAL, 10 * USUAL):
+        for count in (USUAL, 10 * USUAL, 40 * USUAL):
             write_snapshots("y.npy", count, SIDE, SIDE)
             Path(folder := f"files-{count}").mkdir()
             for number, y in enumerate(np.moveaxis(np.load("y.npy"), 2, 0)):
                 np.save(f"{folder}/{number}.npy", y)
             lines = f"{folder} -o {folder}-out/", "y.npy -o out.npy"
-            runs = [reconstruct(f"{line} --mask mask.npy") for line in lines]
+            runs = [
+                reconstruct(f"{line} --mask mask.npy {jobs}")
+                for jobs in ("", "--jobs 2")
+                for line in lines
+            ]
             yield count, *(round(1024 * run.gibibytes) for run in runs)
 
     compile_kernels()
-    table(f"Snapshots of {SIDE}×{SIDE}×{FRAMES} | Peak MiB, a file each | All in one file", rows())
+    table(
+        "Snapshots | Peak MiB, a file each | One file | `--jobs 2`, a file each | One file", rows()
+    )
 
 
 def large() -> None:
