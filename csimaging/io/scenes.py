@@ -10,6 +10,7 @@ import numpy as np
 from csimaging.core.arrays import Shape
 from csimaging.core.errors import InputError
 from csimaging.io.display import natural_range
+from csimaging.io.layouts import squeezed
 from csimaging.io.limits import check_bytes, describe
 from csimaging.io.read import open_file
 from csimaging.io.variables import Array, Kind, Variable
@@ -46,7 +47,7 @@ def read_scene(argument: str | Path, *, decimal: str | None = None) -> Scene:
 
 def as_scene(variable: Variable, notes: tuple[str, ...] = ()) -> Scene:
     """Like `read_scene`, for a file that is open."""
-    shape = tuple(size for size in variable.shape if size > 1) or (1,)
+    shape = squeezed(variable.shape) or (1,)
     if variable.kind in ("grey", "colour"):
         shape = variable.shape
     if len(shape) > 3 or variable.dtype.kind == "c":
