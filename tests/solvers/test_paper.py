@@ -65,12 +65,20 @@ def test_the_default_step_of_ait_is_safe(sparse_problem, gain):
 
 @pytest.mark.parametrize("iterations", [6, None])
 @pytest.mark.parametrize(
-    "spec", ["ait:sparsity=100,step_size=1.9", "ait:step_size=3", "gap:step_size=8"]
+    "spec",
+    ["ait:sparsity=100,step_size=1.9", "ait:step_size=3", "gap:step_size=4", "gap:step_size=8"],
 )
 def test_divergence_is_an_error_and_never_an_image(sparse_problem, spec, iterations):
     A, x = sparse_problem
     with pytest.raises(cs.DivergenceError, match="step_size"):
         cs.reconstruct(A @ x, A, solver=spec, iterations=iterations)
+
+
+def test_a_step_that_only_a_long_run_recovers_from(sparse_problem):
+    A, x = sparse_problem
+    with pytest.raises(cs.DivergenceError, match="step_size"):
+        cs.reconstruct(A @ x, A, solver="gap:step_size=3", iterations=6)
+    assert np.allclose(cs.reconstruct(A @ x, A, solver="gap:step_size=3").image, x, atol=1e-4)
 
 
 def test_sparsity_needs_coefficients(sparse_problem):
