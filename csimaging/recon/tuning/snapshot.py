@@ -1,9 +1,9 @@
 """The pilot for video snapshots, whose sensor pixels each see one small part of the scene.
 
 The error on a held-out reading is its noise plus the error of the estimate. The noise is the same
-everywhere, but the estimate's error is least where the scene is plain, and at pixels that the mask
-seldom opens. So the errors of dim pixels in the quietest regions measure the noise. They do so ever
-better as the estimate improves, and few readings are needed, so this pilot runs most of the way.
+everywhere, but the estimate errs at edges, and least at pixels that the mask seldom opens. So the
+usual error of dim pixels bounds the noise, and the nearer it is to the error of all, the more of it
+is noise. Few readings are needed, and the estimate should be good, so this pilot runs far.
 """
 
 import math
@@ -25,10 +25,11 @@ from csimaging.recon.tuning.pilot import PilotResult
 _PILOT_SHARE = 0.6
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
-_PER_REGION = 32
 _LEAST_READINGS = 2**10
-_PLAIN_NOISE = 0.7
-"""Noise that makes up this much of the error on held-out readings is reported."""
+_PLAIN_NOISE = 0.8
+"""The evenness from which noise is reported. Clean clips have 0.45 to 0.7, and pure noise has 1."""
+_MEAN_ROOT = 0.8222
+"""The mean of √|z| for a standard normal z."""
 
 
 def snapshot_pilot(
@@ -39,7 +40,7 @@ def snapshot_pilot(
     if scene_kind(A) != "video" or len(A.input_shape) < 3 or flat_response(A).min() < 0:
         return None
     dim, usual = _held_out(flat_response(A).ravel())
-    if len(dim) * _RUN < _LEAST_READINGS or (regions := _regions(A, dim)) is None:
+    if len(dim) * _RUN < _LEAST_READINGS or not _is_local(A, dim):
         return None
     held = np.concatenate([dim, usual])
     shown, readings = Subset(A, held, rough=True), np.take(y, held)
@@ -57,10 +58,8 @@ def snapshot_pilot(
         errors = (readings - shown.predict(step.estimate)).astype(np.float64) / known.gain
         known = replace(known, error=typical(errors[len(dim) :]))
         if not told:
-            noise = min(_noise(errors[: len(dim)], regions), known.error)
-            # What does not stand out from the error may be the estimate's own, and counts less.
-            sureness = min(noise / (_PLAIN_NOISE * known.error), 1) if noise else 0.0
-            known = replace(known, noise=noise * sureness, certain=sureness == 1)
+            noise, evenness = _noise(errors, len(dim))
+            known = replace(known, noise=min(noise, known.error), certain=evenness > _PLAIN_NOISE)
         sigma *= min(known.last_sigma(schedule) / sigma, 1) ** (1 / driver.remaining)
     stages = (Stage("pilot", tuple(levels)),)
     return PilotResult(known, sigma, step.estimate, step.projected - step.estimate, stages)
@@ -77,29 +76,25 @@ def _held_out(light: Array) -> tuple[Array, Array]:
     return dim, np.setdiff1d(runs[::4, -1], dim)
 
 
-def _regions(operator: Operator, held: Array) -> Array | None:
-    """The `held` readings' places in that list, a row for each compact region of the scene.
+def _is_local(operator: Operator, held: Array) -> bool:
+    """Whether the `held` readings look at different places, unlike a single-pixel camera's.
 
-    A reading of a ramp, over that of a flat scene, tells where its pixel looks. The result is None
-    if all look at about the middle, as the patterns of a single-pixel camera do.
+    A reading of a ramp, over that of a flat scene, tells where its pixel looks.
     """
     shape, light = operator.input_shape, np.take(flat_response(operator), held)
     ramps = np.indices(shape, operator.dtype, sparse=True)[:2]
     rows, columns = (
-        np.round(np.take(operator.forward(np.broadcast_to(ramp, shape).copy()), held) / light)
+        np.take(operator.forward(np.broadcast_to(ramp, shape).copy()), held) / light
         for ramp in ramps
     )
-    if max(rows.std() / shape[0], columns.std() / shape[1]) < 0.1:
-        return None
-    count = max(len(held) // _PER_REGION, 1)
-    bands = min(max(round(math.sqrt(count * shape[0] / shape[1])), 1), count)
-    band = np.argsort(np.argsort(rows, kind="stable")) * bands // len(held)
-    return np.lexsort((columns, band))[: len(held) // count * count].reshape(count, -1)
+    return bool(max(rows.std() / shape[0], columns.std() / shape[1]) >= 0.1)
 
 
-def _noise(errors: Array, regions: Array) -> float:
-    """The error in the quiet regions, less a part that grows with the errors elsewhere."""
-    by_region = np.sort(np.mean(errors[regions] ** 2, axis=1))
-    quiet = float(by_region[len(by_region) // 10])
-    # The factor makes this right for pure noise, of which some regions get less by chance.
-    return 1.15 * math.sqrt(max(quiet - 0.5 * (typical(errors) ** 2 - quiet), 0))
+def _noise(errors: Array, dim: int) -> tuple[float, float]:
+    """The noise in `errors`, of which the first are `dim`, and their evenness from 0 to 1.
+
+    Both are means over all the errors, so no single reading or region can tip them.
+    """
+    usual = (float(np.sqrt(np.abs(errors[:dim])).mean()) / _MEAN_ROOT) ** 2
+    evenness = min(usual / (math.sqrt(np.mean(errors**2)) or 1), 1)
+    return usual * evenness**2, evenness
