@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/*)
 LOWEST_TESTS := tests/io tests/cli/test_reconstruct.py tests/cli/test_reports.py
+NUMERICAL_TESTS := $(addprefix tests/,calibration core operators recon solvers transforms)
 
-.PHONY: demo test lint docs lowest
+.PHONY: demo test other-processor lint docs lowest
 
 demo: $(VENV)/.package
 	mkdir -p build
@@ -12,6 +13,10 @@ demo: $(VENV)/.package
 
 test: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto tests $(PLUGINS:%=%/tests)
+
+# The numerical tests again, with the kernels compiled for a processor that rounds differently.
+other-processor: $(VENV)/.development
+	NUMBA_CPU_NAME=generic OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto $(NUMERICAL_TESTS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
