@@ -1,8 +1,8 @@
-"""The calibration of snapshot and block cameras: false alarms, gains, and what it costs."""
+"""Calibration: its harm to any sound capture, and its gains and cost in snapshot cameras."""
 
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple, TypeVar
@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from common import data, picture, run_sections, table, variable
 from scipy import ndimage
+from sound_captures import sound_capture
 
 import csimaging as cs
 from csimaging import Array
@@ -19,19 +20,12 @@ Rows = Iterator[tuple[object, ...]]
 T = TypeVar("T")
 
 CAMERAS = {
-    "video": ("cacti", 8),
-    "video, moving mask": ("cacti", 8),
-    "Bayer video": ("cacti:bayer=rggb", 8),
-    "spectral, step 1": ("cassi:bands=8,step=1", 8),
-    "spectral, step 2": ("cassi:bands=8,step=2", 8),
-    "spectral, step 1.5": ("cassi:bands=8,step=1.5", 8),
-    "streak": ("cup:frames=8", 8),
-    "coded aperture": ("coded-aperture:cell=2x2", 0),
-    "block": ("block:size=16,ratio=0.25", 0),
+    "video": "cacti",
+    "spectral, step 2": "cassi:bands=8,step=2",
+    "coded aperture": "coded-aperture:cell=2x2",
+    "block": "block:size=16,ratio=0.25",
 }
-SCENES = "natural", "dark background", "flat highlights", "points", "points on a picture"
-MASKS = "binary", "grey", "coarse"
-NOISES = "none", "Gaussian", "photon", "cut off at zero"
+SOUND = range(200_000, 200_600)
 PICTURES = slice(9, None)
 CLIPS, CUBES = ("foliage", "tennis"), ("glass_tiles-8", "jelly_beans-8", "thread_spools-8")
 
@@ -83,9 +77,8 @@ def natural_scene(camera: str, side: int, random: np.random.Generator) -> Array:
     """A crop of a picture, clip or cube on which nothing was tuned, in 0..255."""
     if "spectral" in camera:
         scene = variable(f"cubes/{random.choice(CUBES)}.npz:orig")
-    elif CAMERAS[camera][1]:
-        scene = variable(f"clips/{random.choice(CLIPS)}.npz:orig")[..., :8]
-        scene = scene if "Bayer" in camera else scene.mean(axis=2)
+    elif camera == "video":
+        scene = variable(f"clips/{random.choice(CLIPS)}.npz:orig")[..., :8].mean(axis=2)
     else:
         files = sorted(data("bsd").iterdir())[PICTURES]
         scene = picture(files[random.integers(len(files))])
@@ -93,68 +86,30 @@ def natural_scene(camera: str, side: int, random: np.random.Generator) -> Array:
     return np.asarray(scene[top : top + side, left : left + side] * (255 / scene.max()))
 
 
-def varied(scene: Array, kind: str, random: np.random.Generator) -> Array:
-    side, slices = len(scene), (..., *[None] * (scene.ndim - 2))
-    if kind == "dark background":
-        distance = np.hypot(*(np.indices((side, side)) - side / 2))
-        return np.asarray(scene * (distance < side * random.uniform(0.15, 0.4))[slices])
-    if kind == "flat highlights":
-        return np.asarray(np.minimum(scene * 255 / np.quantile(scene, 0.75), 255).round())
-    if kind.startswith("points"):
-        points = np.zeros((side, side))
-        count = random.choice([3, 10, 40])
-        points[tuple(random.integers(side, size=(2, count)))] = random.uniform(100, 255, count)
-        if random.random() < 0.4:
-            points = 3 * ndimage.gaussian_filter(points, 0.7)
-        stars = np.broadcast_to(points[slices], scene.shape)
-        if scene.ndim > 2 and (speed := random.integers(3)):
-            frames = [np.roll(stars[..., k], k * speed, 0) for k in range(scene.shape[-1])]
-            stars = np.stack(frames, axis=-1)
-        return np.maximum(stars, scene * random.uniform(0.2, 1) * (kind != "points"))
-    return scene
-
-
-def drawn_mask(camera: str, kind: str, side: int, random: np.random.Generator) -> Array:
-    frames, grain = 8 if "video" in camera else 1, 2 if kind == "coarse" else 1
-    mask = random.integers(2, size=(side, side, frames)).astype(float)
-    mask = mask.repeat(grain, axis=0).repeat(grain, axis=1)[:side, :side]
-    if kind == "grey":
-        mask = 0.05 + 0.9 * blurred(mask, 0.6)
-    if "moving" in camera:
-        mask = np.dstack([np.roll(mask[..., 0], k, axis=0) for k in range(frames)])
-    return mask if frames > 1 else mask[..., 0]
+def drawn_mask(camera: str, side: int, random: np.random.Generator) -> Array:
+    shape = (side, side, 8) if camera == "video" else (side, side)
+    return random.integers(2, size=shape).astype(float)
 
 
 def camera_of(camera: str, mask: Array) -> cs.Operator:
     if camera == "block":
-        return cs.operator(CAMERAS[camera][0], shape=mask.shape, seed=int(mask.sum()))
-    return cs.operator(CAMERAS[camera][0], mask=mask)
+        return cs.operator(CAMERAS[camera], shape=mask.shape, seed=int(mask.sum()))
+    return cs.operator(CAMERAS[camera], mask=mask)
 
 
-def noisy(y: Array, kind: str, random: np.random.Generator) -> Array:
-    peak = np.abs(y).max() or 1
-    if kind == "photon" and y.min() >= 0:
-        return np.asarray(random.poisson(y / peak * random.choice([30, 300, 3000])), float)
-    y = y + (kind != "none") * random.normal(0, peak * random.choice([0.003, 0.01, 0.04]), y.shape)
-    return np.maximum(y, 0) if kind == "cut off at zero" and y.min() > -0.3 * peak else y
-
-
-def sound(seed: int = 0) -> None:
-    """Every camera, scene and noise twice, with sizes and masks drawn at random."""
-    random, captures, alarms = np.random.default_rng(seed), Counter[str](), Counter[str]()
-    for camera, kind, noise, _ in product(CAMERAS, SCENES, NOISES, range(2)):
-        side, masks = random.choice([48, 64, 96, 128]), random.choice(MASKS)
-        scene = varied(natural_scene(camera, side, random), kind, random)
-        operator = camera_of(camera, drawn_mask(camera, masks, side, random))
-        noise = "Gaussian" if camera == "block" and noise != "none" else noise
-        found = calibrate(noisy(operator.forward(scene), noise, random)[..., None], operator)
-        captures[camera] += 1
-        if said := found.corrections + found.warnings:
-            alarms[camera] += 1
-            print(f"{camera}, {side}, {masks} mask, {kind}, noise {noise}:", *said)
-    table(
-        "Camera | Sound captures | False alarms", ((k, n, alarms[k]) for k, n in captures.items())
-    )
+def sound() -> None:
+    """Captures with no fault. Nothing was tuned on these numbers, or on these photographs."""
+    photographs = [picture(path) for path in sorted(data("bsd").iterdir())[PICTURES]]
+    losses, warned = defaultdict[str, list[float]](list), Counter[str]()
+    for number in SOUND:
+        capture = sound_capture(number, photographs)
+        said, loss = capture.outcome()
+        losses[capture.camera].append(loss)
+        warned[capture.camera] += bool(said)
+        if said:
+            print(f"{number}, {capture.scene}, noise {capture.noise}: {-loss:+.2f} dB.", *said)
+    rows = ((name, len(each), warned[name], max(each)) for name, each in losses.items())
+    table("Camera | Sound captures | Warned of or corrected | Greatest loss, dB", rows)
 
 
 def faults() -> None:
@@ -162,7 +117,7 @@ def faults() -> None:
 
     def scores(camera: str, fault: Fault, seed: int) -> list[float]:
         random = np.random.default_rng(seed)
-        scene, mask = natural_scene(camera, 128, random), drawn_mask(camera, "binary", 128, random)
+        scene, mask = natural_scene(camera, 128, random), drawn_mask(camera, 128, random)
         given, true = camera_of(camera, mask), camera_of(camera, fault.mask(mask))
         clean = true.forward(scene)
         y = fault.readings(clean)
@@ -209,11 +164,10 @@ def delay() -> None:
     """The time of calibration over that of the default reconstruction of one snapshot."""
 
     def rows() -> Rows:
-        cameras = "video", "spectral, step 2", "coded aperture", "block"
-        for camera, side in product(cameras, (128, 256)):
+        for camera, side in product(CAMERAS, (128, 256)):
             random = np.random.default_rng(3)
             scene = natural_scene(camera, side, random)
-            mask, fault = drawn_mask(camera, "binary", side, random), FAULTS["all at once"]
+            mask, fault = drawn_mask(camera, side, random), FAULTS["all at once"]
             given = camera_of(camera, mask)
             y = given.forward(scene)
             seen = y if camera == "block" else camera_of(camera, fault.mask(mask)).forward(scene)

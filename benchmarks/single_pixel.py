@@ -1,6 +1,6 @@
-"""Calibration of single-pixel scans: false alarms, the quality won back, and the time it takes.
+"""Calibration of single-pixel scans: the quality won back, and the time it takes.
 
-python benchmarks/single_pixel.py [false_alarms] [faults] [delay] [column_major] [real]
+python benchmarks/single_pixel.py [faults] [delay] [column_major] [real]
 """
 
 import time
@@ -15,44 +15,17 @@ from skimage.transform import resize
 
 import csimaging as cs
 from csimaging import Array
-from csimaging.calibration import Calibration
-from csimaging.calibration.single_pixel import calibrate_single_pixel, other_order_fits
-from csimaging.recon.holdout import held_out
+from csimaging.calibration import Calibration, calibrate
+from csimaging.core.spec import PluginSpec
 
 ORDERS = ["natural", "sequency", "walsh", "zigzag", "cake-cutting", "multilevel", "permuted"]
 Random = np.random.Generator
 
 
-def photographs(side: int, tuning: bool = False) -> list[Array]:
+def photographs(side: int) -> list[Array]:
     """Set11 and the first of BSD68 were used to choose the thresholds, and the others were not."""
-    paths = [path for path in sorted(data("bsd").iterdir()) if (path.stem < "test037") == tuning]
-    paths += sorted(data("set11").glob("*.tif")) * tuning
+    paths = [path for path in sorted(data("bsd").iterdir()) if path.stem >= "test037"]
     return [resize(picture(path).astype(float), (side, side)) for path in paths]
-
-
-def scenes(photograph: Array, random: Random) -> dict[str, Array]:
-    """A photograph, and scenes whose sound readings resemble a fault."""
-    side = len(photograph)
-    rows, columns = np.mgrid[:side, :side]
-    corner, framed, stars = photograph / 2, photograph.copy(), np.zeros((side, side))
-    corner[0, 0] = 255
-    framed[[0, -1]] = framed[:, [0, -1]] = random.choice([0, 255])
-    count = random.integers(1, 12)
-    stars.flat[random.integers(0, side**2, count)] = random.uniform(50, 255, count)
-    inside = np.maximum(abs(rows - side / 2 + 0.5), abs(columns - side / 2 + 0.5)) < side / 4
-    period = random.choice([2, 3, 4, 8])
-    return {
-        "photograph": photograph,
-        "dark background": photograph * (np.hypot(rows - side / 2, columns - side / 3) < side / 4),
-        "point sources": stars,
-        "bright corner pixel": corner,
-        "points and a corner pixel": np.where(rows + columns, stars, 255),
-        "frame": framed,
-        "square": 200.0 * inside,
-        "bars": 20 + 200.0 * (columns // period % 2),
-        "chequerboard": 200.0 * ((rows // period + columns // period) % 2),
-        "ramp": 255.0 * rows / side,
-    }
 
 
 def cameras(side: int, random: Random) -> Iterator[tuple[str, Callable[[], cs.Operator]]]:
@@ -88,8 +61,7 @@ def cameras(side: int, random: Random) -> Iterator[tuple[str, Callable[[], cs.Op
 
 
 def calibrated(y: Array, camera: cs.Operator, holdout: float | None = None) -> Calibration:
-    held = held_out(camera, holdout)
-    return calibrate_single_pixel(y[..., None], camera, correct=True, held=held, thorough=False)
+    return calibrate(y[..., None], camera, holdout=holdout)
 
 
 def noisy(y: Array, kind: str, random: Random) -> Array:
@@ -100,22 +72,6 @@ def noisy(y: Array, kind: str, random: Random) -> Array:
         return np.asarray(random.poisson(photons), float)
     share = {"none": 0, "slight": 0.03}.get(kind, 0.3)
     return np.asarray(y + random.normal(0, share * y.ravel()[2:].std(), y.shape))
-
-
-def false_alarms(seed: int = 1) -> None:
-    """Every camera with every kind of scene, at 32×32, with a noise chosen at random."""
-    random, pictures, alarms, count = np.random.default_rng(seed), photographs(32), [], 0
-    for name, build in cameras(32, random):
-        camera = build()
-        for scene, x in scenes(pictures[random.integers(len(pictures))], random).items():
-            x = x[: camera.input_shape[0], : camera.input_shape[1]]
-            noise = random.choice(["none", "slight", "heavy", "5 photons", "1000 photons"])
-            found = calibrated(noisy(camera.forward(x), noise, random), camera)
-            count += 1
-            if found.steps or found.warnings:
-                alarms.append((name, scene, noise, " ".join(found.corrections + found.warnings)))
-    print(f"\n{len(alarms)} false alarms in {count} sound captures")
-    table("Camera | Scene | Noise | Said", alarms)
 
 
 def spoilers(random: Random) -> dict[str, Callable[[Array], Array]]:
@@ -208,24 +164,27 @@ def delay() -> None:
     def rows() -> Iterator[list[object]]:
         for side in (32, 64, 256):
             random, pictures = np.random.default_rng(3), photographs(side)[:3]
-            spoil = spoilers(random)["together"]
+            spoils = [spoilers(random)[fault] for fault in ("warm-up 10%", "together")]
             for name, build in cameras(side, random):
                 if name not in FAULTY or (side > 64 and "," not in name):
                     continue
                 camera, times = build(), []
                 for x in [pictures[0], *pictures]:
                     y = noisy(camera.forward(x), "slight", random)
-                    spoiled = spoil(y.ravel()).reshape(y.shape)
-                    works = (cs.reconstruct, y), (calibrated, y), (calibrated, spoiled)
+                    spoiled = [spoil(y.ravel()).reshape(y.shape) for spoil in spoils]
+                    works = (cs.reconstruct, y), *((calibrated, it) for it in (y, *spoiled))
                     times.append([seconds(work, readings, camera) for work, readings in works])
-                solve, sound, faulty = np.mean(times[1:], axis=0)
-                yield [f"{side}×{side}", name, f"{1000 * solve:.0f}", sound / solve, faulty / solve]
+                solve, *others = np.mean(times[1:], axis=0)
+                yield [f"{side}×{side}", name, f"{1000 * solve:.0f}", *np.divide(others, solve)]
 
-    table("Scene | Camera | Solve, ms | Sound | Faulty", rows())
+    table("Scene | Camera | Solve, ms | Sound | One fault | Four faults", rows())
 
 
 def column_major() -> None:
-    """How often the other order of pixels is chosen, and what asking costs where it is wrong."""
+    """How often the other order of pixels is chosen, where it is right and where it is wrong."""
+
+    def is_changed(y: Array, spec: PluginSpec) -> bool:
+        return calibrate(y[..., None], spec.built, spec=spec).operator is not None
 
     def rows() -> Iterator[list[object]]:
         random = np.random.default_rng(4)
@@ -236,19 +195,14 @@ def column_major() -> None:
             ("matrix", (24, 40), 960, 0.2),
         ):
             matrix = random.normal(size=(round(ratio * size), size)).astype(np.float32)
-            right, wrong = (
-                cs.operator(name, matrix=matrix, shape=shape, column_major=flag)
-                for flag in (True, False)
-            )
+            wrong = PluginSpec("operator", name, {"matrix": matrix, "shape": shape})
+            right = wrong.with_options(column_major=True)
             pictures = [x[: shape[0]] for x in photographs(shape[1])]
-            scans = [noisy(right.forward(x), "slight", random) for x in pictures]
-            found = sum(other_order_fits(y, wrong, right) for y in scans)
-            alarms = sum(other_order_fits(y, right, wrong) for y in scans)
-            share = seconds(other_order_fits, scans[0], right, wrong)
-            share /= min(seconds(cs.reconstruct, y, right) for y in scans[:2])
-            yield [f"{name} {shape} {ratio:.0%}", f"{found} of {len(scans)}", alarms, share]
+            scans = [noisy(right.built.forward(x), "slight", random) for x in pictures]
+            found, alarms = (sum(is_changed(y, it) for y in scans) for it in (wrong, right))
+            yield [f"{name} {shape} {ratio:.0%}", f"{found} of {len(scans)}", alarms]
 
-    table("Camera | Found | False alarms | Time, of a solve", rows())
+    table("Camera | Found | False alarms", rows())
 
 
 def real() -> None:
@@ -272,4 +226,4 @@ def real() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.DataWarning)  # Faults are also solved uncorrected.
-    run_sections(false_alarms, faults, delay, column_major, real)
+    run_sections(faults, delay, column_major, real)

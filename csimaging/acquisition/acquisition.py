@@ -13,6 +13,7 @@ import numpy as np
 
 from csimaging.acquisition.findings import Findings
 from csimaging.acquisition.inputs import Inputs
+from csimaging.acquisition.keywords import in_python, with_keywords
 from csimaging.acquisition.request import Request
 from csimaging.core.arrays import Array, Scene, Shape, describe
 from csimaging.core.errors import DataWarning
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
     from csimaging.calibration import Calibration
     from csimaging.core.solver import Solver
 
-_CALIBRATED_SNAPSHOTS, _MOST_INSPECTED_READINGS = 4, 2**24
+_LEAST_SAMPLED, _SAMPLED_READINGS = 4, 2**14
+"""What the snapshots share is judged on so many of them, or as many as have so many readings."""
+_MOST_INSPECTED_READINGS = 2**24
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -89,6 +92,10 @@ class Acquisition:
 
     def inspect(self) -> Findings:
         """Return what `csimg inspect` says: `notes`, and `warnings` about what looks wrong."""
+        return with_keywords(self.findings())
+
+    def findings(self) -> Findings:
+        """`inspect`, with advice that names the command's flags."""
         readings = math.prod(self.operator.output_shape)
         findings = replace(
             Findings.of(self.source, self.variables),
@@ -110,7 +117,9 @@ class Acquisition:
             if not stack.any():
                 findings.notes.append("Every reading is zero, so the result would be black.")
             correct = self.origin == "measurements" and not self.request.raw
-            findings.add(self._calibrate(stack, correct=correct, thorough=True))
+            findings.add(found := self._calibrate(stack, correct=correct, thorough=True))
+            for index in range(self.snapshots) if found.remaining else ():
+                findings.add(self.own_calibration(found, index, correct=correct))
         return findings
 
     def reconstruct(
@@ -149,7 +158,7 @@ class Acquisition:
         method, results = Inputs(request).method(), dict[int, Result]()
         ready = self.calibrated(method)
         for text in ready.warnings:
-            warnings.warn(text, DataWarning, stacklevel=2)
+            warnings.warn(in_python(text), DataWarning, stacklevel=2)
         try:
             bar = progress_bar("Reconstructing") if progress else nullcontext(float)
             with bar as advance, Scheduler(executor, advance) as scheduler:
@@ -160,7 +169,8 @@ class Acquisition:
         summary, ordered = Summary(self.snapshots, ready.warnings), sorted(results.items())
         for _, result in ordered:
             summary.add(figures_of(result))
-        figures: dict[str, Any] = summary.figures() | {"warnings": tuple(summary.warnings)}
+        figures = summary.figures()
+        figures["warnings"] = tuple(map(in_python, summary.warnings))
         del figures["iterations"]  # The history is the first snapshot's.
         image = self._joined([result.image for _, result in ordered])
         kind = self.joined(len(ordered))[1]
@@ -186,13 +196,19 @@ class Acquisition:
         return (*shape, count), "video" if self.kind == "grey" else "signal"
 
     def calibrated(self, method: Method) -> "Acquisition":
-        """The acquisition with the one calibration that all its snapshots and tiles share."""
+        """The acquisition with the calibration that all its snapshots and tiles share."""
         if self.origin != "measurements":
             return self
-        stack = self._sample(_CALIBRATED_SNAPSHOTS)
-        found = self._calibrate(stack, correct=not method.raw, holdout=method.holdout)
-        warnings = (*self.warnings, *found.corrections, *found.warnings)
-        return replace(self, calibration=found, warnings=warnings)
+        affordable = _SAMPLED_READINGS // math.prod(self.operator.output_shape)
+        found = self._calibrate(self._sample(max(_LEAST_SAMPLED, affordable)), **method.calibrating)
+        return replace(self, calibration=found, warnings=self.warnings + found.sentences)
+
+    def own_calibration(self, shared: "Calibration", index: int, **settings: Any) -> "Calibration":
+        """What one snapshot needs after the `shared` calibration."""
+        from csimaging.calibration import calibrate_snapshot
+
+        y, operator = shared.apply(self.read(index)), shared.operator or self.operator
+        return calibrate_snapshot(y, operator, shared.remaining, index, **settings)
 
     def group(
         self,
@@ -205,7 +221,8 @@ class Acquisition:
     ) -> TaskGroup:
         """The tasks for these snapshots, or for all. `trace` applies to the first snapshot.
 
-        If a lab's readings have not been calibrated, each task calibrates its own.
+        If a lab's readings have not been calibrated, each task calibrates its own. Otherwise each
+        looks for the faults that can be its snapshot's alone.
         """
         found, indices = (
             self.calibration,
@@ -226,7 +243,7 @@ class Acquisition:
                 truth=self.read_truth(index),
                 data_range=self.data_range or 1.0,
                 clip=self.saving.bits is not None,
-                calibrate=self.origin == "measurements" and not found,
+                calibrate=found.remaining if found else self.origin == "measurements",
                 trace=trace and index == 0,
             )
             for index in indices

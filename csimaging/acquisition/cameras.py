@@ -14,6 +14,7 @@ import numpy as np
 
 from csimaging.acquisition.fingerprint import fingerprint, matches
 from csimaging.acquisition.inputs import Inputs, Options
+from csimaging.acquisition.layouts import Layout
 from csimaging.acquisition.request import ARRAY_FLAGS, Request, check_scene
 from csimaging.core import registry
 from csimaging.core.arrays import Shape, describe, squeezed
@@ -22,11 +23,17 @@ from csimaging.core.errors import CsimagingError, InputError
 from csimaging.core.operator import optional_method
 from csimaging.core.spec import PluginSpec
 
+Fit = Callable[[PluginSpec], tuple[PluginSpec, Layout]]
+"""Sets a camera up for the files and finds its snapshots there, or raises InputError."""
 
-def recognised(clues: Clues, check: Callable[[PluginSpec], object] | None = None) -> PluginSpec:
-    """The one camera that claims the files. Built-in cameras are asked before any other.
+_DECISIVE = 6.0
+"""The dB by which a camera must predict better. Each has its own prior, which is worth up to 4."""
 
-    `check` raises InputError for a camera that would not fit if it were named.
+
+def recognised(clues: Clues, check: Fit | None = None) -> PluginSpec:
+    """The camera that claims the files. Built-in cameras are asked before any other.
+
+    If several claim them, the readings decide.
     """
     for built_in in (True, False):
         claiming = (camera for camera in _installed(built_in) if _claims(camera, clues))
@@ -34,6 +41,10 @@ def recognised(clues: Clues, check: Callable[[PluginSpec], object] | None = None
         claims = list(islice(claiming, 1 if built_in and not clues.arrays else None))
         if len(claims) == 1:
             return claims[0]
+        if claims and check and (best := _best_predicting(claims, check, built_in)):
+            others = " or ".join(f"--operator {it.name}" for it in claims if it is not best)
+            clues.notes.append(f"Took the camera to be {best.name}. The files also fit {others}.")
+            return best
         if claims:
             raise InputError(
                 f"{_files(clues)} fit more than one camera. Name yours, and give --shape if it "
@@ -47,7 +58,7 @@ def recognised(clues: Clues, check: Callable[[PluginSpec], object] | None = None
     )
 
 
-def alternatives(clues: Clues, check: Callable[[PluginSpec], object]) -> list[PluginSpec]:
+def alternatives(clues: Clues, check: Fit) -> list[PluginSpec]:
     """The cameras that take the user's arrays, and pass the `check`."""
     fitting = []
     for camera in _takers(clues) if clues.arrays else ():
@@ -116,6 +127,26 @@ def upright(options: Options, readings: Shape, sensor: Shape, notes: list[str]) 
             options.setdefault("shape", matrix.shape[1:])
         options["matrix"] = matrix if matrix.ndim <= 2 else matrix.reshape(len(matrix), -1)
     return options
+
+
+def _best_predicting(cameras: list[PluginSpec], fit: Fit, built_in: bool) -> PluginSpec | None:
+    """The camera that predicts held-out readings clearly best. None if some cannot be tried.
+
+    In a tie it is the first, if they are `built_in`: video is more common than spectra.
+    """
+    from csimaging.recon.validation import Candidate, compare
+
+    try:
+        trials = [Candidate(layout.read(0), it.built) for it, layout in map(fit, cameras)]
+    except InputError:
+        return None
+    if len({trial.folds.size for trial in trials}) > 1:
+        return None
+    for camera, trial in zip(cameras, trials, strict=True):
+        results = (compare(it, trial) for it in trials if it is not trial)
+        if all(it.is_clearly_better and it.gain_db > _DECISIVE for it in results):
+            return camera
+    return cameras[0] if built_in else None
 
 
 def _counts_last(matrix: Shape, readings: Shape, scene: Shape) -> bool:

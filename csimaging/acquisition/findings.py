@@ -74,6 +74,6 @@ class Findings:
         return cls(file, [Entry.of(variable) for variable in distinct.values()])
 
     def add(self, found: "Calibration") -> None:
-        self.order, self.pairing = found.order, found.pairing
+        self.order, self.pairing = found.order or self.order, found.pairing or self.pairing
         self.notes += found.notes
-        self.warnings += [*found.corrections, *found.warnings]
+        self.warnings += found.sentences

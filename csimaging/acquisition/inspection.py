@@ -11,7 +11,8 @@ from csimaging.acquisition.loading import acquire, names_a_capture
 from csimaging.acquisition.recorded import readings_and_options
 from csimaging.acquisition.request import Request
 from csimaging.calibration import Calibration, diagnose_without_camera
-from csimaging.calibration.single_pixel import are_pairs, convention_of, samples_per_pattern
+from csimaging.calibration.faults.samples import samples_per_pattern
+from csimaging.calibration.models.conventions import are_pairs, convention_of
 from csimaging.core.arrays import Array
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
@@ -31,7 +32,7 @@ def inspect_file(source: str, request: Request) -> Findings:
             raise
         bare = error.__cause__ if isinstance(error.__cause__, InputError) else error  # no notes
         return _without_camera(source, request, str(bare))
-    return acquisition.inspect()
+    return acquisition.findings()
 
 
 def _without_camera(source: str, request: Request, obstacle: str) -> Findings:

@@ -9,6 +9,7 @@ from csimaging.acquisition import cameras
 from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.captured import captured
 from csimaging.acquisition.inputs import Inputs
+from csimaging.acquisition.keywords import with_keywords
 from csimaging.acquisition.recorded import recorded
 from csimaging.acquisition.request import ARRAY_FLAGS, Request
 from csimaging.acquisition.simulated import simulated, with_simulation_warning
@@ -39,7 +40,8 @@ def load(file: str | os.PathLike[str] | ArrayLike, **flags: Any) -> Acquisition:
         >>> capture.reconstruct().image.shape
         (64, 64, 16)
     """
-    return acquire(os.fspath(file) if isinstance(file, os.PathLike) else file, Request.of(flags))
+    source = os.fspath(file) if isinstance(file, os.PathLike) else file
+    return with_keywords(acquire(source, Request.of(flags)))
 
 
 def acquire(source: Any, request: Request) -> Acquisition:

@@ -10,9 +10,6 @@ from csimaging.core.errors import InputError
 from csimaging.core.spec import PluginSpec
 from csimaging.io.variables import Variable
 
-_CLEARLY = 0.85
-"""Another order of blocks must bring the differences between neighbours down to this share."""
-
 
 def averaged(trace: Variable, samples: int, warnings: list[str]) -> Variable:
     """The mean of each run of `samples` along the longest axis. Missing samples are left out."""
@@ -74,34 +71,6 @@ def padded(readings: Variable, wanted: Shape) -> Layout | None:
         return None
     values = np.pad(readings.read().ravel(), (0, lacking), constant_values=np.nan)
     return Layout(1, lambda _: values.reshape(wanted).copy())
-
-
-def in_block_order(layout: Layout, camera: PluginSpec, warnings: list[str]) -> Layout:
-    """Blocks that were listed one after another, in the order that makes neighbours most alike.
-
-    MATLAB lists them column by column. On a square grid that only transposes the picture, so
-    there it is assumed only if the user gave `column_major`, and the seams agree.
-    """
-    from csimaging.calibration.single_pixel import other_order_fits
-
-    def by_columns(y: Array) -> Array:
-        return np.ascontiguousarray(y.reshape(y.shape[1], -1, *y.shape[2:]).swapaxes(0, 1))
-
-    def roughness(y: Array) -> float:
-        return sum(float(np.nansum(np.abs(np.diff(y, axis=axis)))) for axis in (0, 1))
-
-    y = layout.read(0)
-    if y.shape[0] == y.shape[1]:
-        if not camera.options.get("column_major"):
-            return layout
-        by_rows = camera.with_options(column_major=False).built
-        if not other_order_fits(y, camera.built, by_rows):
-            return layout
-    elif roughness(by_columns(y)) < _CLEARLY * roughness(y):
-        warnings.append("The blocks are listed column by column, as in MATLAB, and are read so.")
-    else:
-        return layout
-    return layout._replace(read=lambda index: by_columns(layout.read(index)))
 
 
 def less_dark(layout: Layout, dark: Variable, sensor: Shape) -> Layout:

@@ -12,7 +12,6 @@ from csimaging.acquisition.layouts import Layout, snapshots_in
 from csimaging.acquisition.readings import (
     averaged,
     channels_of,
-    in_block_order,
     less_dark,
     padded,
     unpaired,
@@ -59,9 +58,6 @@ def recorded(picker: VariablePicker, inputs: Inputs) -> Acquisition:
             f"Took the readings to be {layout.parts} snapshots. If they are from as many "
             f"detectors, give --shape {scene[0]}x{scene[1]}x{layout.parts}."
         )
-    listed_blocks = len(sensor) > 2 and readings.shape[:2] != tuple(sensor[:2])
-    if listed_blocks and camera.takes("column_major") and not (request.raw or camera.channels):
-        layout = in_block_order(layout, camera, inputs.warnings)
     if dark := inputs.dark():
         layout = less_dark(layout, dark, tuple(camera.built.output_shape))
     inputs.notes += layout.notes
@@ -136,8 +132,8 @@ def _matched(
         camera = _at_fitting_ratio(camera, listed)
         return camera, _layout(camera, listed, clues.warnings)
 
-    def check(camera: PluginSpec) -> None:
-        fit(camera, replace(clues, notes=[], warnings=[]))
+    def check(camera: PluginSpec) -> tuple[PluginSpec, Layout]:
+        return fit(camera, replace(clues, notes=[], warnings=[]))
 
     camera = named or cameras.recognised(clues, check)
     try:

@@ -1,21 +1,45 @@
-"""The stage between loading and solving: find what is wrong with a capture, and correct it."""
+"""The stage between loading and solving: gather proposals, have each judged, and apply the proved.
 
+The snapshots and detectors of a file share one apparatus. So the faults of the apparatus are judged
+once for all of them, and then each is checked for the faults that can be its own.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import reduce
+from importlib import import_module
 
 import numpy as np
 
-from csimaging.calibration.blocks import calibrate_blocks
-from csimaging.calibration.result import Calibration, DarkLevel, applied_to_stack
-from csimaging.calibration.saturation import find_saturation
-from csimaging.calibration.single_pixel import calibrate_single_pixel, other_order_fits
-from csimaging.calibration.snapshot import calibrate_snapshots, examine_mask
+from csimaging.calibration.faults import order, orientation, saturation
+from csimaging.calibration.judge import Verdict, leaves_a_scene, verdict_on
+from csimaging.calibration.proposal import Proposal
+from csimaging.calibration.recording import Camera, Recording
+from csimaging.calibration.result import Calibration
 from csimaging.core.arrays import Array, real_array
+from csimaging.core.blas import one_blas_thread
 from csimaging.core.channels import PerChannel
-from csimaging.core.operator import Operator, flat_response, optional_method
+from csimaging.core.errors import Correction
+from csimaging.core.operator import Operator, optional_method
 from csimaging.core.spec import PluginSpec
 from csimaging.recon.dead_readings import dead_readings
 from csimaging.recon.holdout import held_out
+from csimaging.recon.validation import brightest_strip
+
+FAULTS = (
+    *("unmeasured", "saturation", "column_major", "samples", "trigger", "pairing", "swapped_pairs"),
+    *("mosaic", "orientation", "dispersion", "mask_shift", "dead_time", "drift", "slow_detector"),
+    *("dark_level", "outliers", "ripple", "polarity", "brightness", "model_error", "order"),
+)
+"""The modules of `faults`. A large fault hides a small one, so those that upset most come first."""
+
+OWN_FAULTS = (
+    *("unmeasured", "saturation", "trigger", "dead_time", "drift", "slow_detector"),
+    *("dark_level", "outliers", "brightness"),
+)
+"""Those that can differ between the snapshots or detectors of a file."""
+
+_ENOUGH_READINGS = 2**15  # A larger snapshot is judged on a strip of so many, to bound the cost.
 
 
 def calibrate(
@@ -29,13 +53,14 @@ def calibrate(
 ) -> Calibration:
     """Find the faults of a capture from its readings alone, and how to correct them.
 
+    Of several snapshots, this finds what they share. Give each to `calibrate_snapshot` next.
+
     Args:
         stack: Some snapshots of one file, along the last axis.
         operator: The camera that the file describes.
         correct: False leaves readings and camera as they are, and only warns.
         holdout: The share of readings that the reconstruction will hold out. They play no part.
-        spec: What the operator was built from. Advice refers to its mask, and its option
-            `column_major` is tried both ways.
+        spec: What the operator was built from, so that other options can be tried.
         thorough: Also run the slow checks, and count the readings that a solve leaves out.
 
     Example:
@@ -47,21 +72,46 @@ def calibrate(
         ('The readings have a dark level of 30. It is subtracted.',)
     """
     stack, held = real_array(stack, "measurements", np.float64), held_out(operator, holdout)
-    shown = np.where(held[..., None] | ~np.isfinite(stack), np.nan, stack)
-    found = Calibration()
-    if np.isfinite(shown).any():
-        found, camera = _pixel_order(shown[..., 0], operator, spec, correct)
-        mask = spec.options.get("mask") if spec else None
-        preshifted = getattr(mask, "shape", ())[:-1] == stack.shape[:2]
-        found = found.then(
-            _own_dark_level(shown, camera, correct)
-            or calibrate_blocks(shown, camera, correct=correct, held=held)
-            or calibrate_snapshots(shown, camera, correct=correct, held=held, preshifted=preshifted)
-            or _calibrate_scans(stack, camera, correct, held, thorough)
-        )
+    detectors = operator if isinstance(operator, PerChannel) else None
+    camera = Camera(detectors.camera if detectors else operator, spec and replace(spec, channels=0))
+    parts = stack.reshape(*camera.light.shape, -1)
+    # The snapshot or detector that varies most shows the apparatus best.
+    variation = [np.std(y[np.isfinite(y)]) if np.isfinite(y).any() else 0 for y in parts.T]
+    first = int(np.argmax(variation))
+    unseen = held[..., first // stack.shape[-1]] if detectors else held
+    recording = Recording(camera, np.roll(parts, -first, axis=-1), unseen, thorough=thorough)
+    found = _examine(recording, FAULTS, correct, only_shared=parts.shape[-1] > 1)
+    if detectors:
+        found = _of_detectors(found, [replace(found, remaining=())] * held.shape[-1], detectors)
+    if stack.shape[-1] == 1 and found.remaining:
+        y, used = found.apply(stack[..., 0]), found.operator or operator
+        own = calibrate_snapshot(y, used, found.remaining, correct=correct, holdout=holdout)
+        found = replace(found, remaining=()).then(own)
     warnings = optional_method(operator, "reading_warnings")(found.apply(stack[..., 0]))
     gaps = _gap_warnings(stack, operator) if thorough else []
     return found.then(Calibration(warnings=(*warnings, *gaps)))
+
+
+def calibrate_snapshot(
+    y: Array,
+    operator: Operator,
+    faults: Sequence[str],
+    index: int | None = None,
+    *,
+    correct: bool,
+    holdout: float | None = None,
+) -> Calibration:
+    """Check a snapshot for the `faults` that its file's calibration left, naming its `index`."""
+    y, held = real_array(y, "measurements", np.float64)[..., None], held_out(operator, holdout)
+    if isinstance(operator, PerChannel):
+        camera, numbers = Camera(operator.camera), range(held.shape[-1])
+        recordings = (Recording(camera, y[..., k, :], held[..., k]) for k in numbers)
+        each = [_examine(recording, faults, correct) for recording in recordings]
+        said = reduce(Calibration.then, (each[k].of_part(f"Channel {k + 1}") for k in numbers))
+        found = _of_detectors(replace(said, operator=None), each, operator)
+    else:
+        found = _examine(Recording(Camera(operator), y, held), faults, correct)
+    return found if index is None else found.of_part(f"Snapshot {index + 1}")
 
 
 def diagnose_without_camera(
@@ -74,87 +124,75 @@ def diagnose_without_camera(
         mask: A 2-D or 3-D mask, if one came with them.
         axis: The axis of dispersion that the user gave, if any.
     """
-    found = Calibration() if mask is None else examine_mask(y, mask, axis)
-    if saturation := find_saturation(y):
-        found = found.then(saturation.calibration(correct=False))
-    return found.then(Calibration(warnings=tuple(_gap_warnings(y))))
+    warnings, notes = ([], []) if mask is None else orientation.examine(y, mask, axis)
+    warnings += [str(clipped)] if (clipped := saturation.find(y)) else []
+    return Calibration(warnings=(*warnings, *_gap_warnings(y)), notes=tuple(notes))
 
 
-def _pixel_order(
-    y: Array, operator: Operator, spec: PluginSpec | None, correct: bool
-) -> tuple[Calibration, Operator]:
-    """Try the other order of a matrix's pixels. Also return the camera that fits better."""
-    if spec is None or not spec.takes("column_major"):
-        return Calibration(), operator
-    if len(set(operator.input_shape[:2])) == 1 and operator.window_step() == (1, 1):
-        return Calibration(), operator  # The other order would only transpose a square scene.
-    by_columns = not spec.options.get("column_major")
-    other = spec.with_options(column_major=by_columns).built
-    if isinstance(operator, PerChannel) and not isinstance(other, PerChannel):
-        other = PerChannel(other, operator.output_shape[-1], operator.scene)
-    if other.output_shape != operator.output_shape or not other_order_fits(y, operator, other):
-        return Calibration(), operator
-    way = "column by column, as in MATLAB" if by_columns else "row by row"
-    fault, option = f"The patterns list their pixels {way}.", f"column_major={by_columns}".lower()
-    if not correct:
-        return Calibration(warnings=(f"{fault} Give the option {option}.",)), other
-    sentence = f"{fault} They are read so, as with the option {option}."
-    return Calibration(operator=other, corrections=(sentence,)), other
-
-
-def _own_dark_level(stack: Array, operator: Operator, correct: bool) -> Calibration | None:
-    """The calibration of a camera that finds its dark level itself. None for any other."""
-    if (own := optional_method(operator, "without_dark")(stack[..., 0])) is None:
-        return None
-    camera, dark, sentences = own
-    found = _saturation_warning(stack, operator)
-    if correct:
-        steps = (partial(np.add, -dark),) if np.any(dark) else ()
-        changed = None if camera is operator else camera
-        return found.then(Calibration(operator=changed, steps=steps, corrections=tuple(sentences)))
-    if np.any(dark):
-        return found.then(DarkLevel(float(np.mean(dark))).calibration(correct=False))
-    return found
-
-
-def _saturation_warning(stack: Array, operator: Operator) -> Calibration:
-    """Where readings see much of the scene, the few that clip carry its coarse part, and stay."""
-    saturation = find_saturation(stack, flat_response(operator)[..., None])
-    return saturation.calibration(correct=False) if saturation else Calibration()
-
-
-def _calibrate_scans(
-    stack: Array, operator: Operator, correct: bool, held: Array, thorough: bool
+def _examine(
+    recording: Recording, faults: Sequence[str], correct: bool, only_shared: bool = False
 ) -> Calibration:
-    """Calibrate a camera in which every reading sees the whole scene."""
-    if isinstance(operator, PerChannel):
-        channels = [
-            _calibrate_scans(stack[..., k, :], operator.camera, correct, held[..., k], thorough)
-            for k in range(operator.output_shape[-1])
-        ]
-        return _joined(channels, operator)
-    found = calibrate_single_pixel(stack, operator, correct=correct, held=held, thorough=thorough)
-    return _saturation_warning(stack, operator).then(found)
+    """Go round the `faults` until none that is still open has seen the latest correction."""
+    strip = brightest_strip(recording.y, recording.operator, _ENOUGH_READINGS)
+    recording = given = replace(recording, strip=strip)
+    seen, findings = dict[str, Recording](), dict[str, tuple[Proposal, Verdict]]()
+    unproved = list(faults) if np.isfinite(recording.y).any() else []
+    with one_blas_thread():
+        while due := [name for name in unproved if seen.get(name) is not recording]:
+            name = min(due, key=lambda name: name in seen)
+            seen[name] = recording
+            findings.pop(name, None)
+            if not (proposal := import_module(f"{__package__}.faults.{name}").propose(recording)):
+                continue
+            changed = recording.after(proposal)
+            if (verdict := verdict_on(proposal, recording, changed)) != "rejected":
+                findings[name] = proposal, verdict
+            if verdict == "proved" and proposal.final:
+                findings, unproved = {name: findings[name]}, []
+            elif verdict == "proved" and proposal.partial:
+                findings[f"{name} {len(findings)}"] = findings.pop(name)
+                seen[name] = recording = changed
+            elif verdict == "proved":
+                unproved.remove(name)
+                recording = changed if proposal.action else recording
+        if any(it.imitable for it, _ in findings.values()) and not leaves_a_scene(recording):
+            findings, recording = {}, given
+    if only_shared:
+        stopped = any(it.final and verdict == "proved" for it, verdict in findings.values())
+        findings = {name: it for name, it in findings.items() if it[0].shared or stopped}
+    outcomes = {name: _outcome(*finding, correct) for name, finding in findings.items()}
+    found = reduce(Calibration.then, outcomes.values(), Calibration())
+    if only_shared and not stopped:
+        warned = [name for name, outcome in outcomes.items() if outcome.warnings]
+        found = replace(found, remaining=tuple(it for it in OWN_FAULTS if it not in warned))
+    return found.then(order.describe(recording)) if recording.thorough else found
 
 
-def _joined(channels: list[Calibration], operator: PerChannel) -> Calibration:
-    """One calibration for all detectors. A sentence names its channel unless all share it."""
+def _outcome(proposal: Proposal, verdict: Verdict, correct: bool) -> Calibration:
+    """The correction, or else the warning."""
+    if verdict == "proved" and proposal.action and correct:
+        sentences = (
+            [f"{proposal.fault} {proposal.action}"] if proposal.report is None else proposal.report
+        )
+        return Calibration(
+            operator=proposal.operator,
+            steps=(proposal.step,) if proposal.step else (),
+            noise=proposal.noise,
+            corrections=tuple(map(Correction, sentences)),
+        )
+    sentences = proposal.fault, proposal.remedy
+    if verdict == "likely":
+        sentences = proposal.fault, "That is likely, but not proved.", proposal.remedy
+    elif proposal.action:
+        sentences = *sentences, "Leave out --raw to have that corrected."
+    return Calibration(warnings=(" ".join(filter(None, sentences)),))
 
-    def sentences(field: str) -> tuple[str, ...]:
-        said = [getattr(channel, field) for channel in channels]
-        shared = [sentence for sentence in said[0] if all(sentence in own for own in said)]
-        numbered = ((k, it) for k, own in enumerate(said, 1) for it in own if it not in shared)
-        return *shared, *(f"Channel {number}: {sentence}" for number, sentence in numbered)
 
-    camera, stepped = channels[0].operator, any(channel.steps for channel in channels)
-    return replace(
-        channels[0],
-        operator=camera and PerChannel(camera, len(channels), operator.scene),
-        steps=(_EachChannel(tuple(channels)),) if stepped else (),
-        corrections=sentences("corrections"),
-        warnings=sentences("warnings"),
-        notes=sentences("notes"),
-    )
+def _of_detectors(found: Calibration, each: list[Calibration], whole: PerChannel) -> Calibration:
+    """What was `found` for one detector's camera, with the steps of `each`, for the `whole`."""
+    operator = found.operator and PerChannel(found.operator, len(each), whole.scene)
+    steps = (_EachChannel(tuple(each)),) if any(own.steps for own in each) else ()
+    return replace(found, operator=operator, steps=steps)
 
 
 @dataclass(frozen=True)
@@ -171,7 +209,7 @@ def _gap_warnings(stack: Array, operator: Operator | None = None) -> list[str]:
     """Warnings that count the readings which a reconstruction leaves out."""
     counts = {"NaN or infinite": np.count_nonzero(~np.isfinite(stack))}
     if operator is not None:
-        dead = applied_to_stack(lambda y: dead_readings(y, operator), stack)
+        dead = [dead_readings(y, operator) for y in np.moveaxis(stack, -1, 0)]
         counts["dead (zero amid light)"] = np.count_nonzero(dead)
     return [
         f"{count} of {stack.size} readings are {fault}. A reconstruction leaves them out."

@@ -22,7 +22,7 @@ from csimaging.cli._console import (
     warn,
 )
 from csimaging.cli._setting import Setting
-from csimaging.core.errors import DataWarning, InputError
+from csimaging.core.errors import DataWarning, InputError, prefixed
 from csimaging.execution.spare_cores import WithSpareCores
 from csimaging.io.outputs import KNOWN_SUFFIXES, fresh_name
 from csimaging.workflows.batch import Batch
@@ -90,7 +90,7 @@ class _FileLog:
             log(f"Failed: {source}: {record['error']}")
         elif record["status"] != "skipped":
             notes, self._first = record["notes"] if self._first else (), False
-            log_findings(notes, (f"{source}: {text}" for text in record["warnings"]))
+            log_findings(notes, (prefixed(f"{source}: ", text) for text in record["warnings"]))
 
 
 def _show_totals(whole: dict[str, Any]) -> None:

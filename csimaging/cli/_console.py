@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+from csimaging.core.errors import labelled
+
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 """The exit statuses."""
 
@@ -25,10 +27,10 @@ def log(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    """Print a warning, unless this command has printed it already."""
+    """Print a warning or a correction, unless this command has printed it already."""
     if text not in warned:
         warned.add(text)
-        log(f"Warning: {text}")
+        log(labelled(text))
 
 
 def log_findings(notes: Iterable[str], warnings: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from csimaging.cli import _options as flags
 from csimaging.cli._console import show, show_json, show_table
+from csimaging.core.errors import labelled
 
 if TYPE_CHECKING:
     from csimaging.acquisition.findings import Entry, Findings
@@ -77,7 +78,7 @@ def _show_findings(findings: "Findings") -> None:
         show(f"Not ready to reconstruct: {findings.needs}")
     show()
     for warning in findings.warnings:
-        show(f"Warning: {warning}")
+        show(labelled(warning))
     if not findings.warnings:
         show("Nothing looks wrong" + (" in what could be checked." if findings.needs else "."))
 

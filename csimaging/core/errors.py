@@ -1,4 +1,4 @@
-"""The few errors and the one warning that the library raises."""
+"""The few errors and the one warning that the library raises, and their sentences."""
 
 
 class CsimagingError(Exception):
@@ -19,6 +19,20 @@ class DivergenceError(CsimagingError, ArithmeticError):
 
 class DataWarning(UserWarning):
     """The reconstruction goes on, but something in the data deserves a look."""
+
+
+class Correction(str):
+    """Among the sentences of `Result.warnings`, one that reports a fault as corrected."""
+
+
+def prefixed(prefix: str, sentence: str) -> str:
+    """The sentence after a prefix, such as its file's name. A `Correction` stays one."""
+    return type(sentence)(f"{prefix}{sentence}")
+
+
+def labelled(sentence: str) -> str:
+    """The sentence as people are shown it."""
+    return f"{'Corrected' if isinstance(sentence, Correction) else 'Warning'}: {sentence}"
 
 
 def explain(error: Exception) -> str:

@@ -23,6 +23,7 @@ class PendingSnapshot:
     """
 
     def __init__(self, task: Task, tiles: Sequence[Tile]) -> None:
+        task = task.calibrated() if tiles else task  # A tile is too small to show a fault.
         self.task, self._tiles, self._schedule = task, tiles, None
         self.results: dict[int, Result] = {}
         """By the place of their tasks among `parts`."""
@@ -33,7 +34,7 @@ class PendingSnapshot:
     def parts(self) -> Iterator[Task]:
         if not self._tiles:
             yield self.task
-        unscored = replace(self.task, truth=None, clip=False, schedule=self._schedule)
+        unscored = replace(self.task, truth=None, clip=False, warnings=(), schedule=self._schedule)
         for tile in self._tiles:
             readings = self.task.measurements[tile.readings].copy()
             yield replace(unscored, measurements=readings, window=tile.window)
@@ -44,6 +45,7 @@ class PendingSnapshot:
         if tiles:
             parts = [self._part(place, tile) for place, tile in enumerate(tiles)]
             result = blend(tuple(task.camera.built.input_shape), tiles, parts)
+            result = replace(result, warnings=task.warnings + result.warnings)
             if schedule := self._schedule:
                 seconds = result.seconds + schedule.seconds
                 result = replace(result, noise_std=schedule.noise_std, seconds=seconds)

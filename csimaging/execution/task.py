@@ -35,6 +35,11 @@ class Method:
     raw: bool = False
     """Whether calibration is only to warn, and to correct nothing."""
 
+    @property
+    def calibrating(self) -> dict[str, Any]:
+        """The arguments of calibration that follow from it."""
+        return {"correct": not self.raw, "holdout": self.holdout}
+
     @classmethod
     def of(cls, transform: Any, solver: Any, load: Loader | None = None, **more: Any) -> "Method":
         """Check the plugins by building them. Those that are named travel by name."""
@@ -85,8 +90,11 @@ class Task:
     """For a tile, the part of the scene that the measurements belong to."""
     schedule: TileSchedule | None = None
     """The noise levels that every tile of the snapshot follows."""
-    calibrate: bool = False
-    """Whether the readings are a lab's that have not been calibrated yet."""
+    calibrate: bool | tuple[str, ...] = False
+    """Whether the readings are a lab's that have not been calibrated yet. After their file's
+    calibration, it names the faults that are left to look for."""
+    warnings: tuple[str, ...] = ()
+    """What calibration has found in this snapshot alone."""
     trace: bool = False
     """Whether to score every iteration, and not only the last."""
     fresh: bool = False
@@ -101,6 +109,27 @@ class Task:
         prior, solver = self.method.transform, self.method.solver
         method = replace(self.method, transform=prior and change(prior), solver=change(solver))
         return replace(self, camera=change(self.camera), method=method)
+
+    def calibrated(self) -> "Task":
+        """The task with its readings and camera corrected, if that is still to be done."""
+        if not self.calibrate:
+            return self
+        from csimaging.calibration import calibrate, calibrate_snapshot
+
+        y, operator = np.ma.filled(self.measurements, np.nan), self.camera.built
+        settings = self.method.calibrating
+        if self.calibrate is True:
+            found = calibrate(y[..., None], operator, spec=self.camera, **settings)
+        else:
+            found = calibrate_snapshot(y, operator, self.calibrate, self.index, **settings)
+        return replace(
+            self,
+            camera=Prebuilt.of("operator", found.operator) if found.operator else self.camera,
+            measurements=corrected(self.measurements, found.apply),
+            method=self.method.with_noise(found.noise),
+            calibrate=False,
+            warnings=found.sentences,
+        )
 
     def as_written(self, image: Array) -> Array:
         """An estimate in the form in which it is scored and written."""
@@ -123,19 +152,12 @@ def solve(task: Task, callback: Callback | None = None) -> Result:
     """Reconstruct and score a task. The result's seconds leave out compiling."""
     from numba.core.event import install_timer
 
-    operator, y, method, found = task.camera.built, task.measurements, task.method, []
+    task = task.calibrated()
+    operator, y, method = task.camera.built, task.measurements, task.method
     if task.window:
         operator, _ = operator.window(*task.window)
         if not operator.adjoint(np.isfinite(np.asarray(y)).astype(operator.dtype)).any():
             return _unseen(operator)
-    if task.calibrate:
-        from csimaging.calibration import calibrate
-
-        settings: dict[str, Any] = {"correct": not method.raw, "holdout": method.holdout}
-        calibration = calibrate(y[..., None], operator, spec=task.camera, **settings)
-        operator, y = calibration.operator or operator, corrected(y, calibration.apply)
-        found = [*calibration.corrections, *calibration.warnings]
-        method = method.with_noise(calibration.noise)
     # Vetting compiles the operator before the clock starts, so that time must not be taken off.
     operator, arguments = as_operator(operator, y), method.arguments(bool(task.schedule))
     compiling: list[float] = []  # Numba also holds this lock while it loads a cached kernel.
@@ -145,13 +167,13 @@ def solve(task: Task, callback: Callback | None = None) -> Result:
         else:
             result = reconstruct(y, operator, callback=callback, **arguments)
     seconds = max(result.seconds - sum(compiling), 0.0)
-    return task.scored(replace(result, seconds=seconds, warnings=(*found, *result.warnings)))
+    return task.scored(replace(result, seconds=seconds, warnings=task.warnings + result.warnings))
 
 
 def corrected(y: Array, correct: Callable[[Array], Array]) -> Array:
     """The corrected readings. Those that calibration left out, and has reported, are masked."""
-    after = correct(y)
-    left_out = np.isnan(after) & np.isfinite(y)
+    after = correct(np.ma.filled(y, np.nan))
+    left_out = np.isnan(after) & (np.ma.getmask(y) | np.isfinite(np.asarray(y)))
     return np.ma.masked_array(after, left_out) if left_out.any() else after
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from csimaging.core.arrays import Array
+from csimaging.core.offset import fit_offset
 from csimaging.operators._binning import binned, binned_kernel
 from csimaging.operators._convolution import Convolution
 
@@ -14,6 +15,10 @@ _NEGLIGIBLE = 0.002
 
 _FIT_PIXELS = 2**15
 """A larger capture is binned to about this size to find its dark level."""
+
+_LEAST_FADE = 0.02
+"""The light of a flat scene must vary over the sensor by this share. Under a small blur, or a PSF
+that is wider than the sensor, it does not, and a brighter scene reads as a dark level does."""
 
 _LEAST_ERRORS = 5
 """A fitted level must be this many of its standard errors."""
@@ -45,7 +50,7 @@ def capture_dark_level(y: Array, psf: Array, likely: float = 0.0) -> float:
 
     Light from a real scene fades towards the sensor's edges, because the PSF is cropped there. A
     constant does not, so deconvolving it gives a rough pattern. The level is the amount of that
-    pattern whose removal leaves the deconvolved capture with the least total variation.
+    pattern whose removal leaves the deconvolved capture the smoothest.
 
     The `likely` level, that of the PSF, is preferred wherever the readings agree with it.
     """
@@ -61,16 +66,23 @@ def capture_dark_level(y: Array, psf: Array, likely: float = 0.0) -> float:
     camera = Convolution(binned_kernel(psf / np.abs(psf).sum(), side), y.shape)
     rho, ones = 0.01 * float(np.median(camera.diagonal)), np.ones(y.shape, np.float32)
 
+    light = camera.forward(ones)
+    if np.median(np.abs(light - np.median(light))) < _LEAST_FADE * np.median(light):
+        return 0.0
+
     def slopes(readings: Array) -> Array:
         x = camera.adjoint(camera.solve_damped(readings.astype(np.float32), rho, steps=100))
         return np.concatenate([np.diff(x, axis=axis).ravel() for axis in (0, 1)], dtype=float)
 
-    # The second column takes up what deconvolution makes of the scene's mean brightness.
-    columns = np.column_stack([slopes(ones), slopes(camera.forward(ones))])
-    level, error = _least_absolute_fit(columns, slopes(y / scale))
-    if level > _NEGLIGIBLE:  # A solve that stops early is not quite linear, so fit the remainder.
-        remainder, error = _least_absolute_fit(columns, slopes(y / scale - level))
-        level += remainder
+    # What deconvolution makes of the scene's mean brightness is no evidence.
+    flat = slopes(light)
+    flat /= np.linalg.norm(flat) or 1
+
+    def unexplained(readings: Array) -> Array:
+        rough = slopes(readings)
+        return np.asarray(rough - flat * (flat @ rough))[:, None]
+
+    level, error = fit_offset(unexplained, y / scale)
     level, error = min(level * scale, most), error * scale
     if _NEGLIGIBLE * scale / 4 < likely <= most and abs(level - likely) < min(3 * error, level):
         return likely
@@ -83,17 +95,3 @@ def _filled(y: Array) -> Array:
         nearest = scipy.ndimage.distance_transform_edt(missing, None, False, return_indices=True)
         return np.asarray(y[tuple(nearest)])
     return y
-
-
-def _least_absolute_fit(columns: Array, target: Array) -> tuple[float, float]:
-    """The first column's coefficient, by reweighted least squares, and its standard error."""
-    weights = np.ones(len(target))
-    for _ in range(10):
-        fit = np.linalg.lstsq(weights * columns.T @ columns, weights * columns.T @ target)[0]
-        errors = np.abs(target - columns @ fit)
-        typical = float(np.median(errors)) + 1e-12
-        weights = typical / np.maximum(errors, typical)
-    # Only what the other column cannot imitate tells the coefficient.
-    own = columns[:, 0] - columns[:, 1:] @ np.linalg.lstsq(columns[:, 1:], columns[:, 0])[0]
-    size = float(np.linalg.norm(own))
-    return (float(fit[0]), 1.5 * typical / size) if size > 0.01 else (0.0, math.inf)

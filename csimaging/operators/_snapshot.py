@@ -148,6 +148,12 @@ def is_dispersed(mask: Array) -> bool:
     return False
 
 
+def has_blank_lines(mask: Array) -> bool:
+    """Whether the first slice is blank between open lines too, so a blank edge proves nothing."""
+    lines = (np.flatnonzero(mask[:, :, 0].any(axis=axis)) for axis in (0, 1))
+    return any(np.diff(open_ones).max(initial=1) > 1 for open_ones in lines)
+
+
 def sensor_excess(mask: Shape, sensor: Shape) -> tuple[int, int] | None:
     """The one axis along which the sensor is longer than a 2-D mask, and by how much."""
     if len(mask) == 2 and len(sensor) >= 2:

@@ -15,7 +15,13 @@ from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
-from csimaging.operators._snapshot import Snapshot, is_dispersed, open_mask, sensor_excess
+from csimaging.operators._snapshot import (
+    Snapshot,
+    has_blank_lines,
+    is_dispersed,
+    open_mask,
+    sensor_excess,
+)
 
 Bayer = Literal["rggb", "bggr", "grbg", "gbrg"]
 """The colours of the sensor's top left 2×2 pixels, row by row."""
@@ -119,7 +125,10 @@ class Cacti(Operator):
         spectral = clues.kind == "spectral" or clues.numbers.get("step") == 0
         if mask.ndim != 3 or spectral or (still and mask.shape == clues.scene):
             return False
-        return not is_dispersed(mask) and sensor_excess(mask.shape[:2], clues.sensor) is None
+        if sensor_excess(mask.shape[:2], clues.sensor):
+            return False
+        in_place = mask.shape[:2] in (clues.sensor[:2], clues.scene[:2])
+        return not is_dispersed(mask) or (in_place and has_blank_lines(mask))
 
     @classmethod
     def infer_options(cls, clues: Clues) -> dict[str, Any]:

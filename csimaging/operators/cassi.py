@@ -8,7 +8,7 @@ from typing import Any, Literal
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.clues import Clues
 from csimaging.operators._shear import Shear, measured_shear
-from csimaging.operators._snapshot import Snapshot, is_dispersed, sensor_excess
+from csimaging.operators._snapshot import Snapshot, has_blank_lines, is_dispersed, sensor_excess
 
 _SHEAR = Shear("cassi", "bands")
 
@@ -65,7 +65,9 @@ class Cassi(Snapshot):
         longer = sensor_excess(mask.shape[:2], clues.sensor) is not None
         if mask.ndim > 2:
             said = clues.kind == "spectral" or clues.numbers.get("step") == 0
-            return said or (longer and mask.ndim == 3) or is_dispersed(mask)
+            in_place = not clues.readings and mask.shape[:2] == clues.scene[:2]
+            shifted = is_dispersed(mask) and not (in_place and has_blank_lines(mask))
+            return said or (longer and mask.ndim == 3) or shifted
         if clues.readings:
             return longer
         return clues.kind in ("video", "spectral") or mask.shape != clues.scene[:2]

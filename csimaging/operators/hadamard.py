@@ -8,7 +8,7 @@ import numpy as np
 from csimaging.core.arrays import Array, Shape, checked_shape, describe, measurement_count, shaped
 from csimaging.core.clues import Clues, stopped_early
 from csimaging.core.errors import InputError
-from csimaging.core.operator import Operator, flat_response
+from csimaging.core.operator import Operator
 from csimaging.operators._hadamard_orders import Order, design
 from csimaging.operators._mirrors import Mirrors
 from csimaging.operators._walsh import Basis
@@ -124,19 +124,6 @@ class Hadamard(Operator):
                 clues.warnings.append(stopped_early(count, len(rows)))
                 inferred["rows"] = rows[:count]
         return inferred
-
-    def reading_warnings(self, y: Array) -> list[str]:
-        """Warn if the pattern that lets all light in reads less than the one that lets none in."""
-        if len(self.output_shape) == 1:
-            return []
-        light = flat_response(self)
-        plain = y[light[:, 1] < 1e-3 * light[:, 0]]
-        if not np.nansum(plain[:, 0] - plain[:, 1]) < 0:
-            return []
-        return [
-            "The negative reading of each pair seems to come first, so the result is a negative. "
-            "Swap them, as FILE:2,1 does for two columns of text."
-        ]
 
 
 class _Differences(Operator):

@@ -9,6 +9,7 @@ from io import BytesIO
 import numpy as np
 
 from csimaging.core.arrays import Array, Scene
+from csimaging.core.errors import labelled
 from csimaging.io.colour import cube_picture, is_true_colour
 from csimaging.io.display import sheet_frames
 from csimaging.io.write import write_frames
@@ -25,7 +26,7 @@ def figure(
     warnings: Iterable[str],
 ) -> str:
     """HTML for a picture with its figures below. A video plays, and a cube is shown in colour."""
-    lines = [", ".join(facts), *(f"Warning: {text}" for text in warnings)]
+    lines = [", ".join(facts), *map(labelled, warnings)]
     if kind == "spectral":
         image, white = cube_picture(image, wavelengths), 255
         lines += [] if is_true_colour(wavelengths) else ["The colours are false."]

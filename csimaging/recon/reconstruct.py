@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, Shape, finite_array, length, real_array, shaped
 from csimaging.core.errors import DataWarning, InputError
-from csimaging.core.gram import has_fast_solve
-from csimaging.core.operator import Operator, bounds_of, flat_response, row_energy, scene_kind
+from csimaging.core.operator import Operator, scene_kind
 from csimaging.core.prior import Denoiser
 from csimaging.core.solver import Level, Problem, Solver, Step
 from csimaging.recon.adapters import (
@@ -23,21 +22,19 @@ from csimaging.recon.adapters import (
     as_solver,
     default_transform,
 )
-from csimaging.recon.arguments import Bounds, check_settings, checked_bounds, checked_noise
+from csimaging.recon.arguments import Bounds, check_settings, checked_noise
 from csimaging.recon.colour_video import begin
 from csimaging.recon.dead_readings import dead_readings
 from csimaging.recon.driver import Callback, Driver, Stage
 from csimaging.recon.holdout import held_out, holdout_score
-from csimaging.recon.large_scenes import compact
 from csimaging.recon.misfit import misfit_warning
 from csimaging.recon.noise import refit_noise
+from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
 from csimaging.recon.progress import progress_bar
 from csimaging.recon.result import Result
-from csimaging.recon.subset import Subset
 from csimaging.recon.tuning import Tuning, schedule_for, tune
 
 _UNSCHEDULED_ITERATIONS = 500
-_NOTHING_USABLE = "No reading is usable: all are NaN or infinite. Check the file."
 
 
 def reconstruct(
@@ -199,23 +196,15 @@ class _Run:
         for fault in faults:
             self.warn(fault, stacklevel=4)
 
-        A, y = _usable(camera, np.where(self._held, np.nan, self._raw), self.solver.scheduled)
-        if bounds is None and self.solver.scheduled and not _shows_negative_light(A, y):
-            bounds = bounds_of(camera)
-        problem = Problem(
-            measurements=y,
-            operator=A,
-            prior=begin(self._prior, camera),
-            start=np.zeros(A.input_shape, A.dtype),
-            levels=(),
-            bounds=checked_bounds(bounds),
-        )
+        shown = np.where(self._held, np.nan, self._raw)
+        problem = posed(camera, shown, self._prior, bounds, self.solver.scheduled)
+        dtype = problem.start.dtype
         if start is not None:
-            start = finite_array(start, "start", A.dtype)
-            start = shaped(start, problem.start.shape, "start", A.dtype)
+            start = finite_array(start, "start", dtype)
+            start = shaped(start, problem.start.shape, "start", dtype)
             problem = replace(problem, start=problem.clip(start.copy()))
         elif self.solver.scheduled:
-            problem = replace(problem, start=compact(problem.clip(A.first_guess(y))))
+            problem = from_first_guess(problem)
         self.problem = problem
 
     def warn(self, message: str, stacklevel: int) -> None:
@@ -291,27 +280,5 @@ def _without_faults(camera: Operator, readings: Array) -> tuple[Array, list[str]
         if count := np.count_nonzero(flags):
             messages.append(f"{count} of {raw.size} readings are {fault}, and were left out.")
     if missing.all():
-        raise InputError(_NOTHING_USABLE)
+        raise InputError(NOTHING_USABLE)
     return np.where(missing | dead, np.nan, raw), messages
-
-
-def _shows_negative_light(operator: Operator, y: Array) -> bool:
-    """Whether a camera that only adds up light has readings so negative that its scene must be."""
-    if length(np.minimum(y, 0)) <= 0.15 * length(y):
-        return False
-    response = flat_response(operator)
-    return bool(response.min() >= 0 and response.mean() > 0.1 * response.max())
-
-
-def _usable(camera: Operator, raw: Array, scheduled: bool) -> tuple[Operator, Array]:
-    """The operator and readings to solve with, once NaN readings are left out."""
-    A, y = camera.simplified(raw)
-    omitted = np.flatnonzero(np.isnan(y))
-    if len(omitted) == y.size:
-        raise InputError(_NOTHING_USABLE)
-    if not row_energy(A):
-        raise InputError("The operator is zero: it measures nothing. Check its matrix or mask.")
-    subset = Subset(A, omitted, rough=scheduled)
-    if len(omitted) or subset.approximate or (scheduled and not has_fast_solve(A)):
-        return subset, subset.select(y)
-    return A, y

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from csimaging.core.errors import InputError
+from csimaging.core.errors import InputError, prefixed
 from csimaging.io import display
 from csimaging.io.read import open_file
 from csimaging.report import page, viewer
@@ -33,7 +33,9 @@ def write_batch_report(path: Path, whole: Mapping[str, Any], command: str) -> No
         "Mean hold-out": page.number(whole["holdout_db"], ".1f", "dB"),
         "Time": page.duration(whole["seconds"]),
     }
-    warnings = [f"{it['input']}: {text}" for it in records for text in it.get("warnings", ())]
+    warnings = [
+        prefixed(f"{it['input']}: ", text) for it in records for text in it.get("warnings", ())
+    ]
     page.write_page(
         path,
         "Partial batch" if whole["partial"] else "Batch",
@@ -43,7 +45,7 @@ def write_batch_report(path: Path, whole: Mapping[str, Any], command: str) -> No
         page.tiles(counts | means),
         _gallery([record for record in records if record["output"]]),
         page.section("All files", _table(records)),
-        page.section("Warnings", page.notices(warnings)) if warnings else None,
+        page.section("Corrections and warnings", page.notices(warnings)) if warnings else None,
         page.provenance(command, _methods(records)),
     )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from csimaging import __version__
 from csimaging.analysis.charts import Chart
+from csimaging.core.errors import Correction, labelled
 from csimaging.io.atomic import atomic_write
 from csimaging.report import plots
 from csimaging.report.markup import Content, Html, data_uri, tag
@@ -39,10 +40,13 @@ def section(title: str, *content: Content) -> Html:
     return tag("section", tag("h2", title), content)
 
 
-def notices(sentences: Iterable[str]) -> Html | None:
-    """Warnings, each once."""
-    items = [tag("li", sentence) for sentence in dict.fromkeys(sentences)]
-    return tag("ul", items, class_="notices") if items else None
+def notices(sentences: Iterable[str]) -> Content:
+    """The corrections, labelled as such, and then the warnings. Each is listed once."""
+    distinct = dict.fromkeys(sentences)
+    done = [tag("li", labelled(it)) for it in distinct if isinstance(it, Correction)]
+    others = [tag("li", it) for it in distinct if not isinstance(it, Correction)]
+    lists = (done, "notices corrected"), (others, "notices")
+    return [tag("ul", items, class_=style) for items, style in lists if items]
 
 
 def tiles(figures: Mapping[str, str | None]) -> Html:

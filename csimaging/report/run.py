@@ -36,11 +36,14 @@ def write_run_report(path: Path, run: Run, command: str) -> None:
     assert run.first is not None
     solved, warnings = record["snapshots"], list(record["warnings"])
     as_video = solved > 1 and record["kind"] == "video"
-    found = acquisition.calibration
+    found = shared = acquisition.calibration
+    if shared and shared.remaining:
+        found = shared.then(acquisition.own_calibration(shared, 0, **run.method.calibrating))
     camera = found.operator if found and found.operator else acquisition.operator
 
     def corrected(index: int) -> Array:
-        return found.apply(acquisition.read(index)) if found else acquisition.read(index)
+        y, calibration = acquisition.read(index), shared if index else found
+        return calibration.apply(y) if calibration else y
 
     def layer(read: Callable[[int], Any], count: int) -> Any:
         if not as_video:

@@ -11,7 +11,7 @@ from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.inputs import Inputs
 from csimaging.acquisition.loading import acquire_scene, shared_files
 from csimaging.acquisition.request import Request
-from csimaging.core.errors import InputError, explain
+from csimaging.core.errors import InputError, explain, prefixed
 from csimaging.execution.interrupts import interruptibly
 from csimaging.execution.scheduler import Scheduler
 from csimaging.execution.summary import Summary, figures_of
@@ -146,4 +146,4 @@ class Comparison:
             self._warn(cell["picture"], summary.warnings)
 
     def _warn(self, picture: str, warnings: Sequence[str]) -> None:
-        self.warnings |= dict.fromkeys(f"{picture}: {text}" for text in warnings)
+        self.warnings |= dict.fromkeys(prefixed(f"{picture}: ", text) for text in warnings)

@@ -60,7 +60,7 @@ class Run:
     def __init__(
         self, acquisition: Acquisition, method: Method, path: Path, spool: Path | None = None
     ) -> None:
-        self.acquisition, self._method, self._path = acquisition, method, path
+        self.acquisition, self.method, self._path = acquisition, method, path
         self.summary = Summary(acquisition.snapshots, acquisition.warnings)
         self.notes = acquisition.notes
         if acquisition.kind == "spectral" and not is_true_colour(acquisition.saving.wavelengths):
@@ -75,7 +75,7 @@ class Run:
         """The snapshots that are still to be solved."""
         left = [index for index in range(self.acquisition.snapshots) if index not in self.scenes]
         return self.acquisition.group(
-            self._method, self._accept, tile=tile, indices=left, trace=trace
+            self.method, self._accept, tile=tile, indices=left, trace=trace
         )
 
     def target(self) -> Path:
@@ -104,8 +104,8 @@ class Run:
             "shape": shape,
             "kind": kind,
             "operator": str(acquisition.camera),
-            "transform": str(self._method.transform or default_transform(acquisition.operator)),
-            "solver": str(self._method.solver),
+            "transform": str(self.method.transform or default_transform(acquisition.operator)),
+            "solver": str(self.method.solver),
             "notes": self.notes,
         }
 

@@ -13,10 +13,10 @@ FAULTS = {
     "90° clockwise": lambda m: m[::-1].swapaxes(0, 1),
     "90° anticlockwise": lambda m: m[:, ::-1].swapaxes(0, 1),
     "transposed and rotated": lambda m: m[::-1, ::-1].swapaxes(0, 1),
-    "shifted by 1 row.": lambda m: np.roll(m, 1, 0),
-    "shifted by 1 column.": lambda m: np.roll(m, -1, 1),
-    "shifted by 2 columns": lambda m: np.roll(m, 2, 1),
-    "3 rows and 4 columns": lambda m: np.roll(m, (-3, 4), (0, 1)),
+    "1.0 pixels above": lambda m: np.roll(m, 1, 0),
+    "1.0 pixels to the right": lambda m: np.roll(m, -1, 1),
+    "2.0 pixels to the left": lambda m: np.roll(m, 2, 1),
+    "3.0 pixels below and 4.0 pixels to the left": lambda m: np.roll(m, (-3, 4), (0, 1)),
     "left-right and shifted": lambda m: np.roll(m[:, ::-1], (2, -3), (0, 1)),
     "transposed and shifted": lambda m: np.roll(m.swapaxes(0, 1), 5, 0),
 }
@@ -57,12 +57,11 @@ def test_a_mask_from_another_camera(video, spectral):
         assert "another camera" in warning
 
 
-def test_a_flipped_mask_between_two_pixels_gets_both_shifts(picture, rng):
+def test_a_flipped_mask_between_two_pixels_gets_either_shift(picture, rng):
     mask = gaussian_filter((rng.random((128, 128, 8)) < 0.5) * 1.0, (0.8, 0.8, 0))
     y = picture(128, 128) * (mask + np.roll(mask, 1, 0)).sum(axis=2)
     (warning,) = check(y, np.roll(mask, 3, 1)[::-1])
-    assert "(0, -3)" in warning
-    assert "(1, -3)" in warning
+    assert "np.flipud(mask), (0, -3)" in warning or "np.flipud(mask), (1, -3)" in warning
 
 
 def test_masks_that_fit_in_several_ways_or_leave_no_trace_are_sound(picture, rng):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import csimaging as cs
-from csimaging.calibration.snapshot.coding import planes_of, with_masks
-from csimaging.calibration.snapshot.remasked import Remasked
+from csimaging.calibration.models.coding import planes_of, with_masks
+from csimaging.calibration.models.remasked import Remasked
 
 CAMERAS = {
     "cacti": (20, 18, 4),

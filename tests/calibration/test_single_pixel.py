@@ -36,7 +36,7 @@ def test_the_pairing_of_readings_made_with_scipy(true, given, picture):
     pairs = np.column_stack([(signs > 0) @ scene, (signs < 0) @ scene])
     y = [signs @ scene, pairs[:, 0], pairs.ravel()][PAIRINGS.index(true)][:1024]
     warnings = warnings_of(y, camera(f"order=natural{given}", 0.5 if "split" in given else 1))
-    assert [w.split()[-1] for w in warnings[-1:]] == [f"order=natural{true}."] * (true != given)
+    assert [w.split()[-1] for w in warnings[:1]] == [f"order=natural{true}."] * (true != given)
 
 
 @pytest.mark.parametrize("order", ["permuted", "natural", "walsh"])

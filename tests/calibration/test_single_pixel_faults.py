@@ -7,14 +7,12 @@ import numpy as np
 import pytest
 import scipy.linalg
 from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 import csimaging as cs
-from csimaging.calibration.single_pixel import (
-    are_pairs,
-    calibrate_single_pixel,
-    other_order_fits,
-    samples_per_pattern,
-)
+from csimaging.calibration import calibrate
+from csimaging.calibration.faults.samples import samples_per_pattern
+from csimaging.calibration.models.conventions import are_pairs
 from csimaging.recon.holdout import held_out
 
 SHAPE = (32, 32)
@@ -69,8 +67,7 @@ def scan(picture, rng):
 
 
 def calibrated(y, camera, correct=True, holdout=None):
-    held = held_out(camera, holdout)
-    return calibrate_single_pixel(y[..., None], camera, correct=correct, held=held, thorough=False)
+    return calibrate(y[..., None], camera, correct=correct, holdout=holdout)
 
 
 def clock(y):
@@ -101,13 +98,18 @@ FAULTS = {
     "missed": (missed, "missed at about reading 1[789]"),
     "doubled": (lambda y: np.insert(y, 181, y[181])[:-1], "doubled at about reading 1[789]"),
     "inverted": (lambda y: -y, "inverting"),
-    "together": (lambda y: -spikes(warm_up(y) + 0.3 * y.mean()), "inverting.*drifted.*spikes"),
+    "together": (
+        lambda y: -spikes(warm_up(y) + 0.3 * y.mean()),
+        "(?=.*inverting)(?=.*drifted).*spikes",
+    ),
 }
 
 
 def error(camera, y, sound):
-    """How far readings are from the sound ones, in the form that is solved with."""
-    return np.linalg.norm(camera.simplified(y)[1] - camera.simplified(sound)[1])
+    """How far readings are from the sound ones, as they are solved with. A few may be left out."""
+    errors = camera.simplified(y)[1] - camera.simplified(sound)[1]
+    assert np.isnan(errors).mean() < 0.02
+    return np.linalg.norm(np.nan_to_num(errors))
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -140,9 +142,9 @@ def test_sound_scans_are_left_alone(kind, scan, picture, rng):
 
 def test_the_sizes_are_reported(scan):
     camera, y = scan("hadamard")
-    drift, ambient = calibrated(y * (1.05 - 0.1 * clock(y)) + 20000, camera).corrections
-    assert float(re.search(r"by ([\d.]+)%", drift)[1]) == pytest.approx(10, abs=1)
-    assert float(re.search(r"adds (\S+)", ambient)[1]) == pytest.approx(20000, rel=0.05)
+    (said,) = calibrated(y * (1.05 - 0.1 * clock(y)) + 20000, camera).corrections
+    assert float(re.search(r"by ([\d.]+)%", said)[1]) == pytest.approx(10, abs=1)
+    assert float(re.search(r"adds (\S+)", said)[1]) == pytest.approx(20000, rel=0.05)
 
 
 @pytest.mark.parametrize("kind", ["hadamard", "random", "split"])
@@ -218,17 +220,7 @@ def test_without_correction_the_fault_is_a_warning(scan):
     camera, y = scan("random")
     found = calibrated(-y, camera, correct=False)
     assert (found.steps, found.corrections) == ((), ())
-    assert found.warnings[0].endswith("inverting amplifier.")
-
-
-def test_each_scan_of_a_file_is_corrected_by_itself(scan):
-    camera, sound = scan("split")
-    stack = np.stack([spikes(sound.ravel()).reshape(sound.shape), sound], axis=-1)
-    held = held_out(camera, None)
-    found = calibrate_single_pixel(stack, camera, correct=True, held=held, thorough=False)
-    found = pickle.loads(pickle.dumps(found))
-    np.testing.assert_allclose(found.apply(stack[..., 0]), sound, atol=150)
-    np.testing.assert_array_equal(found.apply(sound), sound)
+    assert found.warnings[0].endswith("amplifier. Leave out --raw to have that corrected.")
 
 
 @pytest.mark.parametrize("kind", ["hadamard", "random", "split"])
@@ -238,6 +230,55 @@ def test_the_zeros_after_an_early_stop_are_left_out(kind, scan):
     found = calibrated(sound * taken, camera)
     assert "stopped early" in found.corrections[0]
     np.testing.assert_array_equal(found.apply(sound * taken), np.where(taken, sound, np.nan))
+
+
+def test_coefficients_that_were_never_measured_are_left_out(picture, rng):
+    signs = scipy.linalg.hadamard(32)
+    walsh = signs[np.argsort(np.count_nonzero(np.diff(signs), axis=1))]
+    table = np.full(SHAPE, np.nan)
+    table[:16, :16] = (walsh @ picture(*SHAPE) @ walsh.T)[:16, :16] + rng.normal(0, 20, (16, 16))
+    camera, y = cs.operator("hadamard:order=walsh", shape=SHAPE, ratio=1), table.ravel()
+    found = calibrated(np.nan_to_num(y), camera)
+    assert "never measured" in found.corrections[0]
+    np.testing.assert_array_equal(found.apply(np.nan_to_num(y)), y)
+
+
+def test_the_zeros_of_a_symmetric_scene_are_readings(picture):
+    quarter = picture(16, 16).round()
+    y = scipy.linalg.hadamard(1024) @ np.pad(quarter, (0, 16), "symmetric").ravel()
+    assert np.count_nonzero(y) <= 256
+    assert not calibrated(y, cs.operator("hadamard:order=natural", shape=SHAPE, ratio=1)).sentences
+
+
+def test_a_curved_response_is_straightened(scan):
+    camera, sound = scan("split")
+    y = sound / (1 + 0.5 * sound / sound.max())
+    found = calibrated(y, camera)
+    (said,) = found.corrections
+    assert "curved" in said
+    assert error(camera, found.apply(y), sound) < error(camera, y, sound) / 3
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2, 0.5])
+@pytest.mark.parametrize("kind", ["split", "stacked pairs"])
+def test_a_slow_detector_is_undone(kind, share, scan):
+    camera, sound = scan(kind)
+    y = lfilter([1 - share], [1, -share], sound.ravel(), zi=[share * sound.flat[0]])[0]
+    found = calibrated(y := y.reshape(sound.shape), camera)
+    (said,) = found.corrections
+    assert float(re.search(r"keeps ([\d.]+)%", said)[1]) == pytest.approx(100 * share, abs=1)
+    assert error(camera, found.apply(y), sound) < error(camera, y, sound) / 5
+
+
+def test_two_unequal_detectors_are_neither_slow_nor_curved(scan):
+    camera, y = scan("split")
+    assert not calibrated(y * [1, 0.9], camera).sentences
+
+
+def test_a_signed_scene_with_a_negative_mean_is_not_inverted(scan, picture):
+    x = picture(*SHAPE)
+    camera, y = scan("split", x - x.mean() - x.std() / 2)
+    assert not calibrated(y, camera).sentences
 
 
 def test_coarse_patterns_that_pass_more_light_are_no_spikes(scan):
@@ -308,17 +349,20 @@ def test_column_major_is_told_unless_it_only_transposes(name, shape, told, order
     matrix = rng.normal(size=(height * width // 4, height * width))
     blocks = x.reshape(shape[0] // height, height, -1, width).swapaxes(1, 2)
     y = np.array([[matrix @ block.ravel(order) for block in row] for row in blocks]).squeeze()
-    rows, columns = (
-        cs.operator(name, matrix=matrix, shape=shape, column_major=c) for c in (False, True)
-    )
-    assert other_order_fits(y, rows, columns) == (told and order == "F")
-    assert other_order_fits(y, columns, rows) == (told and order == "C")
+    for by_columns in (False, True):
+        spec = f"{name}:column_major={by_columns}"
+        said = cs.load(y, operator=spec, matrix=matrix, shape=shape).inspect().warnings
+        # On a square grid of blocks, the order that the user named can be made to fit.
+        is_wrong = by_columns != (order == "F") and not (by_columns and shape == (64, 64))
+        assert ["column_major" in it for it in said] == [True] * (told and is_wrong)
 
 
 @pytest.mark.parametrize("kind", ["hadamard", "plugin"])
 def test_large_spikes_do_not_hide_a_missed_trigger(kind, scan):
     camera, sound = scan(kind)
-    slip, spiked = calibrated(missed(sound + 4 * (spikes(sound) - sound)), camera).corrections
+    spiked, slip = sorted(
+        calibrated(missed(sound + 4 * (spikes(sound) - sound)), camera).corrections
+    )
     assert "missed at about reading 1" in slip
     assert spiked.startswith("3 of")
 

@@ -9,7 +9,6 @@ from scipy import ndimage
 
 import csimaging as cs
 from csimaging.calibration import Calibration, calibrate
-from csimaging.calibration.snapshot.misfit import misfit_of
 from csimaging.recon.holdout import held_out
 
 SIDE = 64
@@ -81,10 +80,10 @@ def test_all_faults_at_once(spec, lab, rng):
     found = pickle.loads(pickle.dumps(calibrate(y[..., None], camera(mask))))
 
     assert found.warnings == ()
-    assert found.corrections[0].startswith(
-        "The mask is 0.3 pixels below and 0.4 pixels to the left of the file's. "
+    assert (
+        "The real mask lies 0.3 pixels below and 0.4 pixels to the left of the one in the file. "
         "It is blurred by 0.6 pixels."
-    )
+    ) in " ".join(found.corrections)
     assert mask_error(found, true) < 0.03
     corrected = found.apply(y)
     assert np.isnan(corrected[hot | (y == limit)]).all()
@@ -95,11 +94,11 @@ def test_all_faults_at_once(spec, lab, rng):
 @pytest.mark.parametrize(
     ("fault", "sentence"),
     [
-        (lambda m: moved(m, across=0.5), "is 0.5 pixels to the right of the file's. The mask is c"),
-        (lambda m: moved(m, down=-2.3), "is 2.3 pixels above the file's"),
+        (lambda m: moved(m, across=0.5), "0.5 pixels to the right of the one in the file. The m"),
+        (lambda m: moved(m, down=-2.3), "lies 2.3 pixels above the one in the file"),
         (lambda m: moved(m, blur=1.2), "is blurred by 1.2 pixels"),
         (lambda m: ndimage.gaussian_filter1d(m, 0.8, 1), "0.0 pixels down and 0.8 pixels across"),
-        (lambda m: ndimage.shift(m, (0.5, 0, 0), mode="nearest"), "is 0.5 pixels below"),
+        (lambda m: ndimage.shift(m, (0.5, 0, 0), mode="nearest"), "lies 0.5 pixels below"),
         (lambda m: 0.15 + 0.85 * m, "lets 15% of the light through"),
         (
             lambda m: ndimage.rotate(m, 1, reshape=False, order=1),
@@ -117,6 +116,15 @@ def test_each_fault_of_a_mask(fault, sentence, lab):
     found = calibrate(true.forward(scene)[..., None], camera(mask))
     (said,) = found.corrections
     assert re.search(sentence, said)
+    assert mask_error(found, true) < 0.04
+
+
+@pytest.mark.parametrize("spec", ["cassi:bands=8,step=2", "coded-aperture:cell=2x2"])
+def test_a_leak_is_not_taken_for_a_blur(spec, lab):
+    scene, mask, camera = lab(spec)
+    true = camera(0.15 + 0.85 * mask)
+    found = calibrate(true.forward(scene)[..., None], camera(mask))
+    assert re.search("lets 1[456]% of the light through", found.corrections[0])
     assert mask_error(found, true) < 0.04
 
 
@@ -159,20 +167,38 @@ def test_hot_pixels_are_found_in_snapshots_that_were_not_examined(lab, rng):
     scene, mask, camera = lab()
     first, hot = with_hot_pixels(camera(mask).forward(scene), rng)
     found = calibrate(first[..., None], camera(mask))
-    assert found.corrections == (f"{hot.sum()} of 4096 pixels are hot. Hot pixels are left out.",)
+    assert found.corrections == (
+        f"{hot.sum()} of 4096 pixels are hot. Such readings are left out.",
+    )
     later, hot = with_hot_pixels(camera(mask).forward(scene[::-1]), rng)
     np.testing.assert_array_equal(np.isnan(found.apply(later)), hot)
 
 
 def test_an_error_in_bright_readings_is_measured(photograph, rng):
     """The object is small, so most readings are of a dark ground and show no such error."""
-    cube = np.zeros((320, 160, 6))
-    cube[100:160, 60:76] = photograph[:60, 100:116, None] * np.linspace(0.5, 1, 6)
-    camera = cs.operator("cassi", shape=cube.shape, step=2)
-    y = camera.forward(cube)
+    cube, mask = np.zeros((512, 256, 6)), rng.integers(2, size=(512, 256)).astype(float)
+    cube[100:228, 60:100] = photograph[:, 80:120, None] * np.linspace(0.5, 1, 6)
+    camera, true = (cs.operator("cassi:bands=6,step=2", mask=m) for m in (mask, moved(mask, 0.5)))
+    y = true.forward(cube) + rng.normal(0, 0.5, true.output_shape)
     error = y * rng.normal(0, 0.1, y.shape)
-    assert misfit_of(y, camera) is None
-    assert misfit_of(y + error, camera) == pytest.approx(error[100:160].std(), rel=0.5)
+    exact, inexact = (calibrate(it[..., None], camera) for it in (y, y + error))
+    assert exact.operator is not None
+    assert exact.noise is None
+    assert inexact.noise == pytest.approx(error[100:228].std(), rel=0.5)
+
+
+@pytest.mark.parametrize("order", ["rggb", "grbg"])
+def test_a_mosaic_that_was_not_declared_is_named(order, lab):
+    scene, mask, camera = lab(f"cacti:bayer={order}")
+    (said,) = cs.load(camera(mask).forward(scene), mask=mask).inspect().warnings
+    assert f'operator="cacti:bayer={order}"' in said
+
+
+def test_a_grey_chequerboard_is_no_mosaic(lab):
+    scene, mask, camera = lab()
+    rows, columns = np.indices((SIDE, SIDE, 1))[:2]
+    y = camera(mask).forward(scene * (1 - (rows // 2 + columns // 2) % 2 / 2))
+    assert not cs.load(y, mask=mask).inspect().warnings
 
 
 def test_raw_only_warns(lab, rng):

@@ -1,10 +1,15 @@
 """Calibration as the user meets it, through `cs.load`."""
 
+import json
+import re
+
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy import ndimage
 
 import csimaging as cs
+from csimaging.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::csimaging.DataWarning")
 
@@ -43,3 +48,47 @@ def test_each_detector_is_calibrated_on_its_own(photograph):
     (said,) = result.warnings
     assert said.startswith("Channel 2: ")
     assert result.image[0, 0, 1] == pytest.approx(scene[0, 0, 1], abs=30)
+
+
+@pytest.fixture
+def scans(photograph, rng):
+    """A scene, forty scans of it of which one drifts, and the keywords that load them."""
+    scene, spec = photograph[::4, ::4], "hadamard:order=natural,signed=false"
+    y = ((scipy.linalg.hadamard(1024) > 0) @ scene.ravel())[:, None] + rng.normal(0, 10, (1024, 40))
+    y[:, 17] *= np.linspace(1.02, 0.98, 1024)
+    return scene, y, {"operator": spec, "shape": (32, 32)}
+
+
+def test_every_scan_of_a_file_is_looked_at(scans):
+    scene, y, flags = scans
+    result = cs.load(y, **flags).reconstruct()
+    (said,) = result.warnings
+    assert said.startswith("Snapshot 18: The lamp")
+    assert cs.psnr(scene, result.image[..., 17], 255) > 35
+
+
+def test_a_correction_is_labelled_apart_from_a_warning(scans, tmp_path, capsys):
+    np.save(tmp_path / "scan.npy", scans[1][:, 17])
+    command = ["reconstruct", str(tmp_path / "scan.npy"), "--operator", scans[2]["operator"]]
+    command += ["--shape", "32x32", "-o", str(tmp_path / "out.png"), "--force", "--json"]
+    assert main([*command, "--report", str(tmp_path / "report.html")]) == 0
+    printed = capsys.readouterr()
+    assert "Corrected: The lamp" in printed.err
+    assert json.loads(printed.out)["warnings"][0].startswith("The lamp")
+    assert "Corrected: The lamp" in (tmp_path / "report.html").read_text()
+    assert main([*command, "--raw"]) == 0
+    assert re.search("Warning: The lamp.* Leave out --raw", capsys.readouterr().err)
+
+
+def test_advice_in_python_names_the_keyword(scans):
+    capture = cs.load(scans[1][:, 17], raw=True, **scans[2])
+    for (said,) in (capture.inspect().warnings, capture.reconstruct().warnings):
+        assert "Leave out raw=True" in said
+
+
+def test_the_blank_edge_lines_of_an_exposure_tile_are_no_dispersion(photograph):
+    frames = np.dstack([photograph[16:80, k // 4 : 64 + k // 4] for k in range(16)])
+    mask = np.eye(16)[np.tile(np.arange(16).reshape(4, 4), (16, 16))]
+    capture = cs.load((frames * mask).sum(axis=2), mask=mask)
+    assert (capture.kind, capture.operator.input_shape) == ("video", frames.shape)
+    assert not capture.inspect().warnings

@@ -12,7 +12,7 @@ from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.solver import Problem
 from csimaging.recon.colour_video import begin
 from csimaging.recon.driver import Driver, Stage
-from csimaging.recon.large_scenes import compact
+from csimaging.recon.problem import from_first_guess
 from csimaging.recon.tuning.blurred import blur_pilot
 from csimaging.recon.tuning.estimates import Estimates, spread, typical
 from csimaging.recon.tuning.ill_conditioned import is_ill_conditioned, wiener_pilot
@@ -103,7 +103,7 @@ def _validated_pilot(
     if not validation.held.size:
         return without_pilot
     part = replace(problem, measurements=validation.measurements, operator=validation.operator)
-    part = part if warm else _from_first_guess(part)
+    part = part if warm else from_first_guess(part)
     if not validation.operator.approximate and is_ill_conditioned(A):
         return wiener_pilot(driver, part, validation, schedule, known, warm)
     return pilot(driver, part, validation, schedule, known, sigma)
@@ -119,7 +119,7 @@ def _tune_refinement(
 ) -> Tuning:
     """Let the `fast` prior reconstruct the scene unseen, then plan a finish for the costly one."""
     quick = schedule_for(fast, problem.operator)
-    draft = _from_first_guess(problem) if warm else problem
+    draft = from_first_guess(problem) if warm else problem
     draft = replace(draft, prior=begin(fast, problem.operator))
     unseen = Driver(driver.solver, quick.iterations)
     unseen.estimate = draft.start
@@ -134,11 +134,6 @@ def _tune_refinement(
     done = tuple(stage._replace(name="draft", fast=True) for stage in first.done + first.pending)
     pending = _finish(schedule, known, schedule.first * contrast, driver.remaining, False)
     return Tuning(done, pending, replace(problem, start=start), known)
-
-
-def _from_first_guess(problem: Problem) -> Problem:
-    guess = problem.clip(problem.operator.first_guess(problem.measurements))
-    return replace(problem, start=compact(guess))
 
 
 def _finish(

@@ -1,0 +1,66 @@
+"""The problem that a camera's usable readings pose to a solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csimaging.core.arrays import Array, length
+from csimaging.core.errors import InputError
+from csimaging.core.gram import has_fast_solve
+from csimaging.core.operator import Operator, bounds_of, flat_response, row_energy
+from csimaging.core.prior import Denoiser
+from csimaging.core.solver import Problem
+from csimaging.recon.arguments import Bounds, checked_bounds
+from csimaging.recon.colour_video import begin
+from csimaging.recon.large_scenes import compact
+from csimaging.recon.subset import Subset
+
+NOTHING_USABLE = "No reading is usable: all are NaN or infinite. Check the file."
+
+
+def posed(
+    camera: Operator, raw: Array, prior: Denoiser, bounds: Bounds | None, scheduled: bool = True
+) -> Problem:
+    """The problem of the `raw` readings that are not NaN, with a start of zeros and no levels.
+
+    For a `scheduled` solver, `bounds` default to the camera's own if the readings allow them.
+    """
+    A, y = _usable(camera, raw, scheduled)
+    if bounds is None and scheduled and not _shows_negative_light(A, y):
+        bounds = bounds_of(camera)
+    return Problem(
+        measurements=y,
+        operator=A,
+        prior=begin(prior, camera),
+        start=np.zeros(A.input_shape, A.dtype),
+        levels=(),
+        bounds=checked_bounds(bounds),
+    )
+
+
+def from_first_guess(problem: Problem) -> Problem:
+    """The problem with its operator's first guess for a start."""
+    guess = problem.clip(problem.operator.first_guess(problem.measurements))
+    return replace(problem, start=compact(guess))
+
+
+def _shows_negative_light(operator: Operator, y: Array) -> bool:
+    """Whether a camera that only adds up light has readings so negative that its scene must be."""
+    if length(np.minimum(y, 0)) <= 0.15 * length(y):
+        return False
+    response = flat_response(operator)
+    return bool(response.min() >= 0 and response.mean() > 0.1 * response.max())
+
+
+def _usable(camera: Operator, raw: Array, scheduled: bool) -> tuple[Operator, Array]:
+    """The operator and readings to solve with, once NaN readings are left out."""
+    A, y = camera.simplified(raw)
+    omitted = np.flatnonzero(np.isnan(y))
+    if len(omitted) == y.size:
+        raise InputError(NOTHING_USABLE)
+    if not row_energy(A):
+        raise InputError("The operator is zero: it measures nothing. Check its matrix or mask.")
+    subset = Subset(A, omitted, rough=scheduled)
+    if len(omitted) or subset.approximate or (scheduled and not has_fast_solve(A)):
+        return subset, subset.select(y)
+    return A, y
