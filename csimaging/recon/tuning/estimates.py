@@ -40,6 +40,8 @@ class Estimates:
     coarseness: float = 0.0
     """How alike the noise is in neighbouring pixels of Aᵀy. Under coarse patterns it gathers in the
     low frequencies, where a prior must be trusted further to remove it."""
+    doubt: float = 0.0
+    """The ρ of the last step, where the grain may be noise that just failed to show."""
 
     @property
     def noise_std(self) -> float | None:
@@ -70,7 +72,7 @@ class Estimates:
         the residual is noise, the shorter the step.
         """
         if not self.noise:
-            return self._level(0.0, 0.0)
+            return self._level(0.0, self.doubt)
         detail = _DETAIL_LEFT * (self.error**2 - self.noise**2)
         if expects_exact(schedule) or detail <= 0:
             return None
@@ -81,7 +83,7 @@ class Estimates:
         heeded = self.certain or self.noise > self.error / 2
         # It also recovers what passes for grain in a clean photograph, though not the rest.
         grain = 1.4 * max(self.grain - 0.2, 0)
-        return replace(self, contrast=contrast, noise=self.noise * heeded, grain=grain)
+        return replace(self, contrast=contrast, noise=self.noise * heeded, grain=grain, doubt=0.0)
 
     def _level(self, sigma: float, rho: float) -> Level:
         # ρ moves in steps, so that operators can reuse a factorisation of AAᵀ + ρI.

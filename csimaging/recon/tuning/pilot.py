@@ -29,6 +29,9 @@ _LOOSE_LEADS = 0.4
 """With more than this share, the finish starts from the loose fit."""
 _MOST_GRAIN, _NEGLIGIBLE = 0.5, 0.35
 """Shares of the error: the most that is put down to grain, and noise too weak to matter."""
+_CLEAN_GRAIN, _DOUBT, _ENOUGH_HELD = 0.3, 6.0, 256
+"""Few clean photographs show a greater share on so many held-out measurements. Beyond it, the last
+step's ρ grows at a rate that costs them 0.01 dB."""
 
 
 class PilotResult(NamedTuple):
@@ -135,10 +138,13 @@ def _with_noise(
         # With no grain to stand in for it, very weak noise is better fitted than smoothed.
         negligible = known.noise < _NEGLIGIBLE * known.error and not exact
         return replace(known, noise=0.0) if negligible else known
+    # The more readings there are for each pixel, the more a short last step would lose.
+    doubt = _DOUBT * max(share - _CLEAN_GRAIN, 0) * max(1 - 2 * known.ratio, 0)
     if alike and known.ratio < 0.7:  # The solver cannot fit closely, so weak noise would not show.
         share = max(share, _LOOSE_LEADS)
     return replace(
         known,
         grain=min(share, _MOST_GRAIN),
+        doubt=doubt if close.size >= _ENOUGH_HELD else 0.0,
         coarseness=coarseness(problem.operator) if known.noise else 0.0,
     )
