@@ -12,7 +12,7 @@ from csimaging.calibration.models.coding import Plane, planes_of
 from csimaging.calibration.models.pairs import Pairs
 from csimaging.calibration.models.smooth_fit import Fit, shows_patterns, smooth_fit
 from csimaging.calibration.proposal import Proposal
-from csimaging.core.arrays import Array
+from csimaging.core.arrays import Array, length
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.spec import PluginSpec
 from csimaging.recon.dead_readings import dead_readings
@@ -20,6 +20,9 @@ from csimaging.recon.validation import Candidate
 
 _LEAST_READINGS = 64
 """In a scan with fewer usable readings, no fault can be told from the scene."""
+
+_MOST_NEGATIVE = 0.3
+"""The share of a snapshot, by size, that noise on a black ground may put below zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +121,15 @@ class Recording:
         return pairs if pairs and self.scan is not None and not pairs.is_steady(self.scan) else None
 
     @cached_property
+    def is_light(self) -> bool:
+        """Whether the readings are positive but for noise. Only then does a mask show in them."""
+        return length(np.fmin(self.y, 0)) <= _MOST_NEGATIVE * length(np.nan_to_num(self.y))
+
+    @cached_property
     def alignment(self) -> Alignment | None:
         """How a video or spectral camera's mask lies on the snapshots, until it is corrected."""
-        light = self.camera.light
-        if light.ndim < 2 or self.camera.is_corrected or self.camera.shows_patterns:
+        camera, light = self.camera, self.camera.light
+        if light.ndim < 2 or camera.is_corrected or camera.shows_patterns or not self.is_light:
             return None
         sides, channels = light.shape[:2], math.prod(light.shape[2:])
         aperture = aperture_of(self.operator, light.reshape(*sides, channels)[..., 0])

@@ -8,24 +8,18 @@ import numpy as np
 from csimaging.calibration.models.mask_fit import MaskFit, fit_mask
 from csimaging.calibration.proposal import Proposal
 from csimaging.calibration.recording import Recording
-from csimaging.core.arrays import Array, length
+from csimaging.core.arrays import Array
 
 _LEAST_BLUR, _LEAST_SHIFT, _LEAST_LEAK = 0.3, 0.025, 0.005
 """What is worth a mention: in pixels, in pixels, and as a share of the light. A narrower Gaussian
 gives the next pixel under 0.4% of the light."""
-
-_MOST_NEGATIVE = 0.3
-"""The share of a snapshot, by size, that noise on a black ground may put below zero."""
 
 
 def propose(recording: Recording) -> Proposal | None:
     """Use the mask that the snapshots show."""
     planes, alignment = recording.camera.planes, recording.alignment
     # Identifiability: a shift of a periodic mask reads as another spectrum or motion does.
-    if not planes or planes[0].periodic:
-        return None
-    # Premise: a mask only passes light.
-    if length(np.fmin(recording.y, 0)) > _MOST_NEGATIVE * length(np.nan_to_num(recording.y)):
+    if not planes or planes[0].periodic or not recording.is_light:
         return None
     shift = alignment.shift() if alignment else (0, 0)
     if (fit := fit_mask(recording.stack, planes, shift)) is None:

@@ -33,7 +33,8 @@ _SUSPICION = 2.6
 """The z-score at which a slip in a list is worth the fits that measure it."""
 
 _JITTER = math.log(2) / 2
-"""Light that changes from pair to pair makes the shifted sums steadier by up to this log-ratio."""
+"""Light that changes from pair to pair makes the shifted sums steadier by about this log-ratio, and
+by twice it where the pairs hardly differ. Only more than that is evidence."""
 
 _LOG_SCATTER = 1.2
 """The standard deviation of the log-ratio of two Gaussian sizes."""
@@ -124,7 +125,7 @@ def _where_sums_shift(y: Array, main: Array) -> tuple[int, float] | None:
         score = (totals[stop] - totals[limit]) / (_LOG_SCATTER * math.sqrt(stop - limit) or 1)
         if score < threshold():
             break
-        run = limit, stop, float(score)
+        run = limit, stop, float(score * (terms[limit:stop].mean() > _JITTER))
     if run is None:
         return None
     # The slip is at the first sum to leave the level, which the shifted sums take up after it.

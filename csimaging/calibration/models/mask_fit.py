@@ -34,8 +34,9 @@ from csimaging.core.arrays import Array
 _SCREENED, _FITTED = 2**13, 2**14
 """How many readings are used to look for a fault, and to measure it."""
 
-_MOST_LEFT = 0.2
-"""A tile is no evidence if more than this share of its power is left unexplained."""
+_MOST_LEFT = 0.04, 0.2
+"""A tile is no evidence if more than this share of its power is left unexplained: for a correction,
+and for a mask that is foreign, whose pattern no model explains."""
 
 _WIDEST_BLUR, _GREATEST_LEAK = 2.0, 0.6
 """A blur of more pixels, or a leak of a greater share of the light, wipes out the mask."""
@@ -104,9 +105,12 @@ def fit_mask(stack: Array, planes: tuple[Plane, ...], centre: tuple[int, int]) -
         other = _first_trial(stack, planes, corners, nearer)
         trial = other if is_better(other.fitted.losses, trial.fitted.losses) else trial
     # Premise: the scene is smooth within a tile. Skip tiles that neither model fits.
-    left = np.exp(np.minimum(trial.fitted.losses, plain.losses))
-    fits = left < _MOST_LEFT * np.nanmean(given.readings**2, axis=1)
-    if not is_better(np.where(fits, trial.fitted.losses, plain.losses), plain.losses):
+    ours, theirs = trial.fitted.losses, plain.losses
+    left = np.exp(np.minimum(ours, theirs)) / (np.nanmean(given.readings**2, axis=1) + 1e-300)
+    can_correct, differs = (
+        is_better(np.where(left < it, ours, theirs), theirs) for it in _MOST_LEFT
+    )
+    if not differs:
         return None
 
     trial = _with_best_border(stack, corners, trial)
@@ -122,9 +126,11 @@ def fit_mask(stack: Array, planes: tuple[Plane, ...], centre: tuple[int, int]) -
         trial = warped
     best = kernel_fit.refined(trial.tiles, trial.fitted)
     trial = trial._replace(fitted=best)
+    if not ((is_foreign := _is_foreign(stack, corners, trial)) or can_correct):
+        return None
     return MaskFit(
         planes=with_masks(trial.planes, partial(_corrected, trial)),
-        is_foreign=_is_foreign(stack, corners, trial),
+        is_foreign=is_foreign,
         shift=trial.shift,
         blur=best.blur,
         leak=float(best.model[-2]),
