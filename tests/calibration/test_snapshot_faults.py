@@ -163,6 +163,15 @@ def test_a_dark_level(spec, share, lab, rng):
     np.testing.assert_allclose(y - found.apply(y), dark, rtol=0.06)
 
 
+def test_a_level_below_zero_must_show_in_the_readings(lab):
+    scene, mask, camera = lab()
+    y = camera(mask).forward(scene)
+    assert y.min() == 0  # Some pixels are closed in every frame.
+    np.testing.assert_allclose(calibrate(y[..., None] - 40, camera(mask)).apply(y - 40), y, atol=3)
+    grey = camera(0.3 + 0.7 * mask)
+    assert not calibrate(grey.forward(scene + 50)[..., None] - 40, grey).sentences
+
+
 def test_hot_pixels_are_found_in_snapshots_that_were_not_examined(lab, rng):
     scene, mask, camera = lab()
     first, hot = with_hot_pixels(camera(mask).forward(scene), rng)

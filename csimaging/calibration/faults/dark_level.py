@@ -47,8 +47,10 @@ def propose(recording: Recording) -> Proposal | None:
     elif planes and len(corners := sample_corners(stack, planes, _ENOUGH_READINGS)) >= LEAST_TILES:
         tiles = Tiles(stack, planes, corners, Displaced(0))
         level, error = fit_offset(tiles.unexplained, y := tiles.readings)
-        # Premise: no part of the sensor reads less than the dark level, and none is cut off.
+        # Premise: no part of the sensor reads less than the dark level, and none is cut off. A
+        # level below zero must show in readings below zero.
         level = min(level, darkest_level(stack, planes) * (np.mean(stack == 0) < _CUT_OFF))
+        level = max(level, min(float(np.nanmin(stack)), 0))
     else:
         return None
     if abs(level) <= max(threshold() * error, _HARMLESS * np.sqrt(np.nanmean(y**2))):

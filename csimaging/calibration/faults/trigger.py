@@ -32,6 +32,9 @@ _MOST_SLIPS = 8
 _SUSPICION = 2.6
 """The z-score at which a slip in a list is worth the fits that measure it."""
 
+_OVERSTATED = 3.0
+"""The fit takes the scene for Gaussian. A chart can then overstate a z-score by this factor."""
+
 _JITTER = math.log(2) / 2
 """Light that changes from pair to pair makes the shifted sums steadier by about this log-ratio, and
 by twice it where the pairs hardly differ. Only more than that is evidence."""
@@ -170,7 +173,7 @@ def _in_list(y: Array, operator: Operator) -> tuple[_Slip, Reorder, float] | Non
         return None
     # Scrambled readings of points of light make a smoother picture too, but a less sparse one.
     is_sparser = variation(after.image) < variation(before.image)
-    return (slip, step, math.sqrt(advantage / 2)) if is_sparser else None
+    return (slip, step, math.sqrt(advantage) / _OVERSTATED) if is_sparser else None
 
 
 def _suspects(y: Array, operator: Operator) -> list[_Slip]:
