@@ -108,8 +108,11 @@ def sound() -> None:
         warned[capture.camera] += bool(said)
         if said:
             print(f"{number}, {capture.scene}, noise {capture.noise}: {-loss:+.2f} dB.", *said)
-    rows = ((name, len(each), warned[name], max(each)) for name, each in losses.items())
-    table("Camera | Sound captures | Warned of or corrected | Greatest loss, dB", rows)
+    rows = (
+        (name, len(each), warned[name], sum(loss > 0.3 for loss in each), max(each))
+        for name, each in sorted(losses.items())
+    )
+    table("Camera | Captures | Warned of or corrected | Lose over 0.3 dB | Greatest loss, dB", rows)
 
 
 def faults() -> None:
