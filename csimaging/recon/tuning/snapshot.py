@@ -26,8 +26,9 @@ _PILOT_SHARE = 0.6
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
 _LEAST_READINGS = 2**10
-_PLAIN_NOISE = 0.8
-"""The evenness from which noise is reported. Clean clips have 0.45 to 0.7, and pure noise has 1."""
+_NO_NOISE, _PLAIN_NOISE = 0.55, 0.8
+"""The evenness from which errors begin to count as noise, and from which that is reported. Clean
+clips have 0.45 to 0.7, and pure noise has 1."""
 _MEAN_ROOT = 0.8222
 """The mean of √|z| for a standard normal z."""
 
@@ -97,4 +98,4 @@ def _noise(errors: Array, dim: int) -> tuple[float, float]:
     """
     usual = (float(np.sqrt(np.abs(errors[:dim])).mean()) / _MEAN_ROOT) ** 2
     evenness = min(usual / (math.sqrt(np.mean(errors**2)) or 1), 1)
-    return usual * evenness**2, evenness
+    return usual * max(evenness - _NO_NOISE, 0) / (1 - _NO_NOISE), evenness
