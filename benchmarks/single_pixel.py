@@ -6,7 +6,6 @@ python benchmarks/single_pixel.py [faults] [delay] [column_major] [real]
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import product
 
 import numpy as np
 from common import data, picture, run_sections, table, variable
@@ -18,7 +17,13 @@ from csimaging import Array
 from csimaging.calibration import Calibration, calibrate
 from csimaging.core.spec import PluginSpec
 
-ORDERS = ["natural", "sequency", "walsh", "zigzag", "cake-cutting", "multilevel", "permuted"]
+HADAMARD = [
+    ("natural,signed=false", 1),
+    ("natural,split=true", 1),
+    ("zigzag,signed=false", 0.3),
+    ("cake-cutting,split=true", 0.3),
+    ("permuted,signed=false", 0.3),
+]
 Random = np.random.Generator
 
 
@@ -28,50 +33,29 @@ def photographs(side: int) -> list[Array]:
     return [resize(picture(path).astype(float), (side, side)) for path in paths]
 
 
-def cameras(side: int, random: Random) -> Iterator[tuple[str, Callable[[], cs.Operator]]]:
-    shape, size = (side, side), side**2
+def cameras(side: int, random: Random) -> dict[str, Callable[[], cs.Operator]]:
+    """A function that builds each camera, since the dense ones are too large for some sides."""
 
-    def named(spec: str, ratio: float, shape: cs.Shape = shape) -> Callable[[], cs.Operator]:
-        return lambda: cs.operator(spec, shape=shape, ratio=ratio)
+    def named(spec: str, ratio: float) -> Callable[[], cs.Operator]:
+        return lambda: cs.operator(spec, shape=(side, side), ratio=ratio)
 
-    def stack(patterns: Callable[[], Array]) -> Callable[[], cs.Operator]:
-        return lambda: cs.operator("matrix", matrix=patterns().reshape(-1, size), shape=shape)
-
-    def speckle() -> Array:
+    def speckle() -> cs.Operator:
         field = random.normal(size=(400, side, side, 2)) @ [1, 1j]
-        return np.asarray(abs(ndimage.gaussian_filter(field, (0, 1.5, 1.5), mode="wrap")) ** 2)
+        patterns = abs(ndimage.gaussian_filter(field, (0, 1.5, 1.5), mode="wrap")) ** 2
+        return cs.operator("matrix", matrix=patterns.reshape(400, -1), shape=(side, side))
 
-    def pairs() -> Array:
-        bits = random.integers(0, 2, (300, 1, size)).astype(np.float32)
-        return np.concatenate([bits, 1 - bits], axis=1)
-
-    for order, pairing, ratio in product(ORDERS, ["", ",signed=false", ",split=true"], [0.3, 1]):
-        yield f"{order}{pairing} {ratio:.0%}", named(f"hadamard:order={order}{pairing}", ratio)
-    yield "random 0/1 40%", named("binary:signed=false", 0.4)
-    yield "random 0/1 100%", named("binary:signed=false", 1)
-    yield "random ±1 30%", named("binary", 0.3)
-    yield "gaussian 30%", named("gaussian", 0.3)
-    yield "fourier 30%", named("fourier", 0.3)
-    yield "fourier, 3 steps 30%", named("fourier:steps=3", 0.3)
-    yield "fourier, 4 steps 100%", named("fourier:steps=4", 1)
-    yield "split, 30×30 50%", named("hadamard:split=true", 0.5, (30, 30))
-    yield "multilevel, 30×30 50%", named("hadamard:order=multilevel,signed=false", 0.5, (30, 30))
-    yield "speckle", stack(speckle)
-    yield "random pairs", stack(pairs)
+    hadamard = {f"{it} {ratio:.0%}": named(f"hadamard:order={it}", ratio) for it, ratio in HADAMARD}
+    return hadamard | {"random 0/1 40%": named("binary:signed=false", 0.4), "speckle": speckle}
 
 
 def calibrated(y: Array, camera: cs.Operator, holdout: float | None = None) -> Calibration:
     return calibrate(y[..., None], camera, holdout=holdout)
 
 
-def noisy(y: Array, kind: str, random: Random) -> Array:
-    """Readings with no noise, with 3% or 30% of their swing, or as counts of 5 or 1000 photons."""
+def noisy(y: Array, random: Random) -> Array:
+    """The readings with noise of 3% of their swing."""
     y = y.astype(np.float64)
-    if kind.endswith("photons") and y.min() > -1e-3 * y.max():
-        photons = np.maximum(y, 0) * float(kind.split()[0]) / y.mean()
-        return np.asarray(random.poisson(photons), float)
-    share = {"none": 0, "slight": 0.03}.get(kind, 0.3)
-    return np.asarray(y + random.normal(0, share * y.ravel()[2:].std(), y.shape))
+    return np.asarray(y + random.normal(0, 0.03 * y.ravel()[2:].std(), y.shape))
 
 
 def spoilers(random: Random) -> dict[str, Callable[[Array], Array]]:
@@ -130,9 +114,9 @@ FAULTY = [
 def faults() -> None:
     """Mean PSNR of three photographs at 32×32: ignored → corrected, below that of a sound scan."""
     random, pictures = np.random.default_rng(2), photographs(32)[:3]
-    built = {name: build() for name, build in cameras(32, random) if name in FAULTY}
+    built = {name: build() for name, build in cameras(32, random).items()}
     scans = {
-        name: [(x, noisy(camera.forward(x), "slight", random)) for x in pictures]
+        name: [(x, noisy(camera.forward(x), random)) for x in pictures]
         for name, camera in built.items()
     }
 
@@ -165,12 +149,12 @@ def delay() -> None:
         for side in (32, 64, 256):
             random, pictures = np.random.default_rng(3), photographs(side)[:3]
             spoils = [spoilers(random)[fault] for fault in ("warm-up 10%", "together")]
-            for name, build in cameras(side, random):
-                if name not in FAULTY or (side > 64 and "," not in name):
+            for name, build in cameras(side, random).items():
+                if side > 64 and "," not in name:
                     continue
                 camera, times = build(), []
                 for x in [pictures[0], *pictures]:
-                    y = noisy(camera.forward(x), "slight", random)
+                    y = noisy(camera.forward(x), random)
                     spoiled = [spoil(y.ravel()).reshape(y.shape) for spoil in spoils]
                     works = (cs.reconstruct, y), *((calibrated, it) for it in (y, *spoiled))
                     times.append([seconds(work, readings, camera) for work, readings in works])
@@ -198,7 +182,7 @@ def column_major() -> None:
             wrong = PluginSpec("operator", name, {"matrix": matrix, "shape": shape})
             right = wrong.with_options(column_major=True)
             pictures = [x[: shape[0]] for x in photographs(shape[1])]
-            scans = [noisy(right.built.forward(x), "slight", random) for x in pictures]
+            scans = [noisy(right.built.forward(x), random) for x in pictures]
             found, alarms = (sum(is_changed(y, it) for y in scans) for it in (wrong, right))
             yield [f"{name} {shape} {ratio:.0%}", f"{found} of {len(scans)}", alarms]
 

@@ -28,7 +28,8 @@ def verdict_on(proposal: Proposal, before: Recording, after: Recording) -> Verdi
         return "proved"
     strip, given, rival = before.strip, before.candidate, after.candidate
     if proposal.noise:
-        given, rival = (replace(it, in_full=reconstruct) for it in (given, rival))
+        given = replace(given, in_full=reconstruct)
+        rival = replace(given, noise=proposal.noise)
     if proposal.non_negative:
         rival = replace(rival, bounds=(0, None))
     sources = proposal.step.sources if isinstance(proposal.step, Reorder) and not strip else None

@@ -73,7 +73,6 @@ class Recording:
             one to examine, and the others serve the faults that they share with it.
         held: The readings that the user holds out. No fault may see them.
         strip: The part of a large scene on which proposals are judged.
-        noise: The error in a reading to solve with, once one has been proved.
         thorough: Whether to run the slow checks too.
     """
 
@@ -81,7 +80,6 @@ class Recording:
     readings: Array
     held: Array
     strip: tuple[slice, slice] | None = None
-    noise: float | None = None
     thorough: bool = False
 
     @property
@@ -139,11 +137,13 @@ class Recording:
     @cached_property
     def candidate(self) -> Candidate:
         """The account of the readings that the judge compares with others."""
-        whole = Candidate(self.y, self.operator, noise=self.noise)
+        whole = Candidate(self.y, self.operator)
         return whole.window(*self.strip) if self.strip else whole
 
     def after(self, proposal: Proposal) -> "Recording":
-        """The recording with the proposal's change made."""
+        """The recording with the proposal's change made, or itself if nothing changes."""
+        if not (proposal.step or proposal.operator):
+            return self
         snapshots = list(np.moveaxis(self.readings, -1, 0))
         if proposal.step:
             changed = len(snapshots) if proposal.shared else 1
@@ -151,9 +151,4 @@ class Recording:
         camera = self.camera
         if proposal.operator:
             camera = Camera(proposal.operator, is_corrected=True)
-        return replace(
-            self,
-            camera=camera,
-            readings=np.stack(snapshots, axis=-1),
-            noise=proposal.noise or self.noise,
-        )
+        return replace(self, camera=camera, readings=np.stack(snapshots, axis=-1))

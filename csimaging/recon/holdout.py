@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csimaging.core.arrays import Array, length
+from csimaging.core.arrays import Array, inner, length
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
@@ -51,6 +51,11 @@ def holdout_score(camera: Operator, raw: Array, held: Array, x: Array) -> float 
 def carries_mean(response: Array) -> Array:
     """Where the response to a flat scene is far above its usual size."""
     return np.asarray(np.abs(response) > 4 * length(response) / math.sqrt(response.size))
+
+
+def without_brightness(values: Array, response: Array) -> Array:
+    """The `values` less the multiple of a flat scene's `response` that explains them best."""
+    return values - response * (inner(values, response) / (inner(response, response) or 1))
 
 
 def choose(vital: Array, count: int, purpose: str) -> Array:

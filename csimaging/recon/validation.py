@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimaging.core.arrays import Array, inner, length
+from csimaging.core.arrays import Array, length
 from csimaging.core.errors import DivergenceError
 from csimaging.core.operator import Operator, flat_level, flat_response, row_energy
 from csimaging.core.stream import Stream
 from csimaging.recon.adapters import PriorLike, as_prior, as_solver, default_transform
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.driver import Driver, Stage
-from csimaging.recon.holdout import carries_mean
+from csimaging.recon.holdout import carries_mean, without_brightness
 from csimaging.recon.problem import from_first_guess, posed
 from csimaging.recon.result import Result
 from csimaging.recon.tuning import schedule_for
@@ -94,7 +94,9 @@ class Candidate:
                 x = np.zeros(A.input_shape, A.dtype)
             self._solved[key] = (self.readings - self.operator.forward(x)).astype(A.dtype)
         errors = self.operator.simplified(self._solved[key] / slope)[1].ravel()[held]
-        return self._without_brightness(errors, held)
+        result = np.full(held.size, np.nan)
+        result[held] = without_brightness(errors, flat_response(A).ravel()[held])
+        return result
 
     def window(self, rows: slice, columns: slice) -> "Candidate":
         """The same account of one part of the scene. The operator must have that window."""
@@ -116,15 +118,9 @@ class Candidate:
         """All readings but the few largest, which carry the scene's mean and its coarse part."""
         A, y = self._simplified
         known, light = np.isfinite(y), flat_response(A)
-        level = inner(y[known], light[known]) / (inner(light[known], light[known]) or 1)
-        detail = np.abs(y - level * light)
-        usual = max(4 * typical(detail[known]), np.quantile(detail[known], 0.97))
-        return np.asarray((detail <= usual) & ~carries_mean(light)).ravel()
-
-    def _without_brightness(self, errors: Array, held: Array) -> Array:
-        light, result = flat_response(self._simplified[0]).ravel()[held], np.full(held.size, np.nan)
-        result[held] = errors - light * (inner(errors, light) / (inner(light, light) or 1))
-        return result
+        detail, spare = np.abs(without_brightness(y[known], light[known])), np.zeros_like(known)
+        spare[known] = detail <= max(4 * typical(detail), np.quantile(detail, 0.97))
+        return np.asarray(spare & ~carries_mean(light)).ravel()
 
     def _solve(self, shown: Array) -> Array:
         prior = as_prior(self.transform or default_transform(self.operator))

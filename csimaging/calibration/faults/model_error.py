@@ -9,11 +9,9 @@ import numpy as np
 from csimaging.calibration.proposal import Proposal
 from csimaging.calibration.recording import Recording
 from csimaging.core.operator import scene_kind
-from csimaging.recon.validation import Candidate, brightest_strip
 
-_ENOUGH_READINGS, _LEAST_STRIPS = 2**15, 4
-"""The error is measured on the brightest strip of this many readings. The judge solves that strip
-in full, which costs too much unless the snapshot holds several."""
+_LEAST_READINGS = 2**17
+"""The judge solves its strip in full, which costs too much unless the snapshot is this large."""
 
 _MODEL_SHARE, _HARMLESS = 0.7, 0.01
 """The share of the error in held-out readings that is put down to the model, and the share of a
@@ -22,13 +20,11 @@ reading below which the error is no fault."""
 
 def propose(recording: Recording) -> Proposal | None:
     """Treat that error as noise, in a camera whose mask has proved inexact."""
-    operator, y = recording.operator, recording.y
-    if not recording.camera.is_corrected or scene_kind(operator) != "spectral":
+    if not recording.camera.is_corrected or scene_kind(recording.operator) != "spectral":
         return None
-    strip = brightest_strip(y, operator, _ENOUGH_READINGS)
-    if strip is None or y.size < _LEAST_STRIPS * _ENOUGH_READINGS:
+    if recording.strip is None or recording.y.size < _LEAST_READINGS:
         return None
-    part = Candidate(y, operator).window(*strip)
+    part = recording.candidate
     error = float(np.sqrt(np.nanmean(part.errors(part.folds == 0) ** 2)))
     if not error > _HARMLESS * np.sqrt(np.nanmean(part.readings**2)):
         return None

@@ -109,15 +109,14 @@ def _in_pairs(pairs: Pairs, y: Array) -> Proposal | None:
     )
 
 
-def _in_a_list(recording: Recording, y: Array) -> Proposal | None:
+def _in_a_list(recording: Recording, given: Array) -> Proposal | None:
     """A spike lays its pattern evenly over the whole picture. A scene answers one in places."""
     operator, fit, spikes = recording.operator, recording.fit, dict[int, float]()
-    swing, given = np.abs(y - np.nanmedian(y)), detailed(operator, fit)
     for _ in range(_ROUNDS):
         errors, count, cleared = np.abs(fit.residual), len(spikes), 0
         if not len(suspects := np.flatnonzero(outliers(operator, fit))):
             break
-        edges = gradient(detailed(operator, fit))
+        edges, swing = gradient(detailed(operator, fit)), np.abs(given - np.nanmedian(given))
         for place in suspects[np.argsort(-errors[suspects])][:_MOST_SPIKES].tolist():
             steps = gradient(shape := pattern(operator, place))
             amount = float(edges @ steps / (steps @ steps or np.inf))
@@ -131,15 +130,16 @@ def _in_a_list(recording: Recording, y: Array) -> Proposal | None:
                 break
         if len(spikes) == count:
             break
-        y = Replace(np.array([*spikes]))(y)
-        fit = smooth_fit(operator, y, rough=True)
+        fit = smooth_fit(operator, Replace(np.array([*spikes]))(given), rough=True)
+    if not spikes:
+        return None
     # Identifiability: spikes that outweighed the scene would make its picture negative in places.
-    could_be_light = given.min() > -_RINGING * given.max()
-    if not spikes or (could_be_light and detailed(operator, fit).var() < given.var() / 2):
+    before, after = detailed(operator, recording.fit), detailed(operator, fit)
+    if before.min() > -_RINGING * before.max() and after.var() < before.var() / 2:
         return None
     largest = max(spikes.values())
     return Proposal(
-        fault=f"{_spikes(len(spikes), len(y))}, off by as much as {largest:.3g}.",
+        fault=f"{_spikes(len(spikes), len(given))}, off by as much as {largest:.3g}.",
         action="Such readings are left out.",
         remedy="Shield the detector and its cable.",
         step=Replace(np.array([*spikes])),

@@ -94,9 +94,9 @@ def _pile(values: Array, light: Array | None) -> int:
     if light is not None:
         # Identifiability: a flat area of the scene reads the same wherever the light is equal.
         alike = np.abs(light - light[at_top].mean()) <= ROUNDING * np.abs(light).max()
-        if alike[at_top].all() and alike.mean() < _EVEN_LIGHT:
-            return 0
         if alike[at_top].all():
+            if alike.mean() < _EVEN_LIGHT:
+                return 0
             rival = int(counts[levels > top / 2].max(initial=rival))
     at_limit = top >= 255 and math.log2(top + 1).is_integer()
     return count if count > 2 * rival and (at_limit or pdtrc(count - 1, rival) < FALSE_ALARM) else 0

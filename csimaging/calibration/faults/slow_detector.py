@@ -34,7 +34,8 @@ def propose(recording: Recording) -> Proposal | None:
     balanced = y - swing.repeat(2) / 2 * np.polyfit(swing[used], sums(y)[used], 1)[0]
     # A sum then has the noise of three readings, which the correction magnifies.
     slope = math.sqrt(1 - share + share**2) / (1 - share)
-    evidence = min(pairs.evidence(it, _Sharpen(share)(y), slope) for it in (y, balanced))
+    sharpened = _Sharpen(share)(y)
+    evidence = min(pairs.evidence(it, sharpened, slope) for it in (y, balanced))
     if evidence < threshold():
         return None
     return Proposal(

@@ -15,10 +15,10 @@ def propose(recording: Recording) -> Proposal | None:
         return None
     evidence = []
     for y in recording.stack.reshape(-1, recording.stack.shape[-1]).T:
-        if not np.isfinite(differences(y)).any():
+        if not np.isfinite(swing := differences(y)).any():
             continue
         # A lone reading, beside one that is lost, still tells which way its pair swings.
-        levels, swing = pairs.levels(y), differences(y)
+        levels = pairs.levels(y)
         halves = (y.reshape(-1, 2) - levels[:, None] / 2) * [2, -2]
         evidence.append(
             -brightness(pairs.signed, np.where(np.isnan(swing), np.fmax(*halves.T), swing))

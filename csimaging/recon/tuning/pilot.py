@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimaging.core.arrays import Array, inner
+from csimaging.core.arrays import Array
 from csimaging.core.operator import Operator, flat_response, scene_kind
 from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.recon.driver import Driver, Stage
-from csimaging.recon.holdout import carries_mean, choose
+from csimaging.recon.holdout import carries_mean, choose, without_brightness
 from csimaging.recon.large_scenes import is_large
 from csimaging.recon.subset import Subset
 from csimaging.recon.tuning.estimates import Estimates, coarseness, expects_exact, typical
@@ -62,10 +62,7 @@ class Validation:
         Patterns of zeros and ones magnify that part.
         """
         errors: Array = self.readings - self.operator.predict(x)
-        energy = inner(self._response, self._response)
-        if energy and ignore_brightness:
-            errors -= self._response * (inner(errors, self._response) / energy)
-        return errors
+        return without_brightness(errors, self._response) if ignore_brightness else errors
 
 
 def pilot(
