@@ -161,7 +161,9 @@ class Acquisition:
             warnings.warn(in_python(text), DataWarning, stacklevel=2)
         try:
             bar = progress_bar("Reconstructing") if progress else nullcontext(float)
-            with bar as advance, Scheduler(executor, advance) as scheduler:
+            # A task's warnings come back with its result, also from another process.
+            unsaid = warnings.catch_warnings(action="ignore", category=DataWarning)
+            with unsaid, bar as advance, Scheduler(executor, advance) as scheduler:
                 scheduler.add(ready.group(method, results.__setitem__, tile=tile))
         except KeyboardInterrupt:
             if not results:
@@ -171,6 +173,8 @@ class Acquisition:
             summary.add(figures_of(result))
         figures = summary.figures()
         figures["warnings"] = tuple(map(in_python, summary.warnings))
+        for text in figures["warnings"][len(ready.warnings) :]:
+            warnings.warn(text, DataWarning, stacklevel=2)
         del figures["iterations"]  # The history is the first snapshot's.
         image = self._joined([result.image for _, result in ordered])
         kind = self.joined(len(ordered))[1]

@@ -61,8 +61,10 @@ def scans(photograph, rng):
 
 def test_every_scan_of_a_file_is_looked_at(scans):
     scene, y, flags = scans
-    result = cs.load(y, **flags).reconstruct()
+    with pytest.warns(cs.DataWarning) as issued:
+        result = cs.load(y, **flags).reconstruct()
     (said,) = result.warnings
+    assert [str(it.message) for it in issued] == [said]
     assert said.startswith("Snapshot 18: The lamp")
     assert cs.psnr(scene, result.image[..., 17], 255) > 35
 
