@@ -79,8 +79,15 @@ class Acquisition:
 
     @cached_property
     def measurements(self) -> Array:
-        """The readings in the operator's output shape. Several snapshots lie on a last axis."""
-        stack = np.stack([self.read(index) for index in range(self.snapshots)], axis=-1)
+        """The readings in the operator's output shape. Several snapshots lie on a last axis.
+
+        Blocks that the file lists column by column are in their places. Nothing else is corrected.
+        """
+        snapshots = map(self.read, range(self.snapshots))
+        if self.origin == "measurements" and self.camera.takes("column_major"):
+            settings = {"correct": not self.request.raw, "faults": ["column_major"]}
+            snapshots = map(self._calibrate(self._sample(1), **settings).apply, snapshots)
+        stack = np.stack(list(snapshots), axis=-1)
         return stack if self.snapshots > 1 else stack[..., 0]
 
     @cached_property

@@ -50,6 +50,7 @@ def calibrate(
     holdout: float | None = None,
     spec: PluginSpec | None = None,
     thorough: bool = False,
+    faults: Sequence[str] = FAULTS,
 ) -> Calibration:
     """Find the faults of a capture from its readings alone, and how to correct them.
 
@@ -62,6 +63,7 @@ def calibrate(
         holdout: The share of readings that the reconstruction will hold out. They play no part.
         spec: What the operator was built from, so that other options can be tried.
         thorough: Also run the slow checks, and count the readings that a solve leaves out.
+        faults: The faults to look for.
 
     Example:
         >>> import numpy as np
@@ -80,7 +82,7 @@ def calibrate(
     first = int(np.argmax(variation))
     unseen = held[..., first // stack.shape[-1]] if detectors else held
     recording = Recording(camera, np.roll(parts, -first, axis=-1), unseen, thorough=thorough)
-    found = _examine(recording, FAULTS, correct, only_shared=parts.shape[-1] > 1)
+    found = _examine(recording, faults, correct, only_shared=parts.shape[-1] > 1)
     if detectors:
         found = _of_detectors(found, [replace(found, remaining=())] * held.shape[-1], detectors)
     if stack.shape[-1] == 1 and found.remaining:
@@ -163,8 +165,8 @@ def _examine(
     outcomes = {name: _outcome(*finding, correct) for name, finding in findings.items()}
     found = reduce(Calibration.then, outcomes.values(), Calibration())
     if only_shared and not stopped:
-        warned = [name for name, outcome in outcomes.items() if outcome.warnings]
-        found = replace(found, remaining=tuple(it for it in OWN_FAULTS if it not in warned))
+        unwarned = set(faults) - {name for name, outcome in outcomes.items() if outcome.warnings}
+        found = replace(found, remaining=tuple(it for it in OWN_FAULTS if it in unwarned))
     return found.then(order.describe(recording)) if recording.thorough else found
 
 

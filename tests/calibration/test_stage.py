@@ -38,6 +38,14 @@ def test_a_matrix_in_matlabs_order_is_read_so(photograph, rng):
     assert cs.psnr(photograph, result.image, 255) > 25
 
 
+def test_the_measurements_have_blocks_that_were_listed_by_columns_in_place(photograph, rng):
+    matrix, scene = rng.normal(size=(64, 256)), photograph[:96]
+    y = cs.operator("block", shape=scene.shape, matrix=matrix).forward(scene)
+    for listed in (y, y.swapaxes(0, 1)):
+        capture = cs.load(listed.reshape(-1, 64), matrix=matrix, shape=scene.shape)
+        np.testing.assert_array_equal(capture.measurements, y)
+
+
 def test_each_detector_is_calibrated_on_its_own(photograph):
     scene = photograph[::4, ::4, None] * np.array([1, 0.7, 0.5])
     spec = "hadamard:order=natural,signed=false"
