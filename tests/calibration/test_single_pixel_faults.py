@@ -270,6 +270,17 @@ def test_a_slow_detector_is_undone(kind, share, scan):
     assert error(camera, found.apply(y), sound) < error(camera, y, sound) / 5
 
 
+@pytest.mark.parametrize("order", ["natural", "walsh", "cake-cutting"])
+def test_a_slow_detector_is_not_taken_for_diffraction(order, photograph, rng):
+    camera = cs.operator(f"hadamard:order={order},split=true", shape=(64, 64), ratio=1)
+    sound = camera.forward(photograph[::2, ::2]).astype(float)
+    y = lfilter([0.6], [1, -0.4], sound.ravel(), zi=[0.4 * sound.flat[0]])[0]
+    found = calibrated(y := y.reshape(sound.shape) + rng.normal(0, 20, sound.shape), camera)
+    (said,) = found.corrections
+    assert "keeps 40%" in said
+    assert error(camera, found.apply(y), sound) < error(camera, y, sound) / 5
+
+
 def test_two_unequal_detectors_are_neither_slow_nor_curved(scan):
     camera, y = scan("split")
     assert not calibrated(y * [1, 0.9], camera).sentences

@@ -27,14 +27,14 @@ def propose(recording: Recording) -> Proposal | None:
     cause = swing - np.roll(swing, 1)
     cause[:2] = np.nan  # What came before the first reading is not known.
     share = pairs.steadying(lambda it: _Sharpen(it)(y), cause, _MOST_KEPT)
-    if not share or pairs.is_diffracted(y):
+    # Premise: no diffraction. Lag too lifts the sums of coarse patterns, so it is taken out first.
+    if not share or pairs.is_diffracted(sharpened := _Sharpen(share)(y)):
         return None
     # Identifiability: with two unequal detectors, a sum follows its own pair's difference alone.
     used = np.isfinite(cause) & pairs.main
     balanced = y - swing.repeat(2) / 2 * np.polyfit(swing[used], sums(y)[used], 1)[0]
     # A sum then has the noise of three readings, which the correction magnifies.
     slope = math.sqrt(1 - share + share**2) / (1 - share)
-    sharpened = _Sharpen(share)(y)
     evidence = min(pairs.evidence(it, sharpened, slope) for it in (y, balanced))
     if evidence < threshold():
         return None
