@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from common import data, picture, run_sections, table, variable
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage.transform import resize
 
 import csimaging as cs
@@ -97,6 +97,8 @@ def spoilers(random: Random) -> dict[str, Callable[[Array], Array]]:
         "inverted": lambda y: -y,
         "inverted, offset": lambda y: 3 * y.mean() - y,
         "together": lambda y: -spikes(warm_up(y) + 0.2 * y.mean()),
+        "slow detector 25%": lambda y: signal.lfilter([0.75], [1, -0.25], y),
+        "curved response 25%": lambda y: y / (1 + y / y.max() / 3),
     }
 
 

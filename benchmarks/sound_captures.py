@@ -63,6 +63,8 @@ def sound_capture(number: int, photographs: list[Array]) -> Sound:
     elif noise != "none":
         share = random.choice([0.003, 0.03, 0.2])
         y, noise = y + random.normal(0, share * y.ravel()[2:].std(), y.shape), f"white, {share}"
+        if setup.readings.min() >= 0 and random.random() < 0.25:
+            y, noise = np.maximum(y, 0), f"{noise}, cut off at zero"
     return Sound(setup.name, kind, str(noise), setup.truth, y, setup.flags)
 
 
@@ -116,6 +118,8 @@ def _measured(name: str, x: Array, spec: str, **options: Any) -> Setup:
 def _hadamard(picture: Picture, random: Random, pairing: str | None = None) -> Setup:
     pairing = pairing or random.choice(["signed=true", "signed=false", "split=true"])
     spec, side = f"hadamard:order={random.choice(ORDERS)},{pairing}", random.choice([32, 32, 64])
+    if random.random() < 0.2:
+        spec, side = f"hadamard:order=multilevel,{pairing}", random.choice([30, 45])
     return _measured("Hadamard", picture(side), spec, ratio=random.choice([0.3, 1]))
 
 
@@ -136,17 +140,22 @@ def _unsteady_pairs(picture: Picture, random: Random) -> Setup:
 
 
 def _patterns(picture: Picture, random: Random) -> Setup:
-    """Random, paired, speckle and sliding patterns, as a matrix."""
+    """Random, paired, speckle, sliding, Gaussian and sinusoidal patterns, as a matrix."""
     bits, field = random.integers(0, 2, (400, 1024)), random.normal(size=(400, 32, 32, 2)) @ [1, 1j]
     code = signal.max_len_seq(11)[0]
+    phases = (
+        2 * np.pi * (np.mgrid[:10, -10:10].reshape(2, -1).T @ np.mgrid[:32, :32].reshape(2, -1))
+    )
     matrices = [
         bits,
         2 * bits - 1,
         np.stack([bits, 1 - bits], axis=1)[:250],
         abs(ndimage.gaussian_filter(field, (0, 1.5, 1.5), mode="wrap")) ** 2,
         np.stack([code[k : k + 1024] for k in range(400)]),
+        field.real,
+        1 + np.cos(phases[:, None] / 32 + np.pi / 2 * np.arange(4)[:, None]),
     ]
-    matrix = matrices[random.integers(5)].reshape(-1, 1024).astype(np.float32)
+    matrix = matrices[random.integers(7)].reshape(-1, 1024).astype(np.float32)
     return _measured("Pattern matrix", picture(32), "matrix", matrix=matrix)
 
 

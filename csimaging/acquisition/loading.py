@@ -9,12 +9,13 @@ from csimaging.acquisition import cameras
 from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.captured import captured
 from csimaging.acquisition.inputs import Inputs
-from csimaging.acquisition.keywords import with_keywords
+from csimaging.acquisition.keywords import in_python, with_keywords
 from csimaging.acquisition.recorded import recorded
 from csimaging.acquisition.request import ARRAY_FLAGS, Request
 from csimaging.acquisition.simulated import simulated, with_simulation_warning
 from csimaging.core.arrays import scene_of
 from csimaging.core.clues import Clues
+from csimaging.core.errors import InputError
 from csimaging.core.spec import PluginSpec
 from csimaging.io.captures import is_capture
 from csimaging.io.read import split_argument
@@ -41,7 +42,11 @@ def load(file: str | os.PathLike[str] | ArrayLike, **flags: Any) -> Acquisition:
         (64, 64, 16)
     """
     source = os.fspath(file) if isinstance(file, os.PathLike) else file
-    return with_keywords(acquire(source, Request.of(flags)))
+    try:
+        return with_keywords(acquire(source, Request.of(flags)))
+    except InputError as error:
+        error.args = (in_python(str(error)),)
+        raise
 
 
 def acquire(source: Any, request: Request) -> Acquisition:

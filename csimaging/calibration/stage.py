@@ -27,14 +27,14 @@ from csimaging.recon.holdout import held_out
 from csimaging.recon.validation import brightest_strip
 
 FAULTS = (
-    *("unmeasured", "saturation", "column_major", "samples", "trigger", "pairing", "swapped_pairs"),
-    *("mosaic", "orientation", "dispersion", "mask_shift", "dead_time", "drift", "slow_detector"),
+    *("unmeasured", "saturation", "column_major", "samples", "trigger", "slow_detector", "pairing"),
+    *("swapped_pairs", "mosaic", "orientation", "dispersion", "mask_shift", "dead_time", "drift"),
     *("dark_level", "outliers", "ripple", "polarity", "brightness", "model_error", "order"),
 )
 """The modules of `faults`. A large fault hides a small one, so those that upset most come first."""
 
 OWN_FAULTS = (
-    *("unmeasured", "saturation", "trigger", "dead_time", "drift", "slow_detector"),
+    *("unmeasured", "saturation", "trigger", "slow_detector", "dead_time", "drift"),
     *("dark_level", "outliers", "brightness"),
 )
 """Those that can differ between the snapshots or detectors of a file."""

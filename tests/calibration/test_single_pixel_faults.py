@@ -281,6 +281,34 @@ def test_a_slow_detector_is_not_taken_for_diffraction(order, photograph, rng):
     assert error(camera, found.apply(y), sound) < error(camera, y, sound) / 5
 
 
+@pytest.mark.parametrize("order", ["walsh", "multilevel", "cake-cutting"])
+def test_a_slow_detector_is_neither_curved_nor_another_kind_of_patterns(order, photograph, rng):
+    camera = cs.operator(f"hadamard:order={order},split=true", shape=(64, 64), ratio=0.3)
+    sound = camera.forward(photograph[::2, ::2]).astype(float)
+    y = lfilter([0.65], [1, -0.35], sound.ravel()).reshape(sound.shape)
+    (said,) = calibrated(y + rng.normal(0, 20, y.shape), camera).sentences
+    assert "keeps 35%" in said
+
+
+@pytest.mark.parametrize(
+    ("order", "said"), [("natural", "40% too low"), ("permuted", "or clipped")]
+)
+def test_a_strong_curve_is_straightened_or_else_warned_of(order, said, photograph, rng):
+    camera = cs.operator(f"hadamard:order={order},split=true", shape=SHAPE, ratio=1)
+    light = camera.forward(photograph[::4, ::4]).astype(float)
+    y = light / (1 + light / light.max() / 1.5) + rng.normal(0, 100, light.shape)
+    (sentence,) = calibrated(y, camera).sentences
+    assert said in sentence
+
+
+@pytest.mark.parametrize("noise", [0, 5])
+def test_black_under_patterns_that_cover_a_part_is_no_fault(noise, photograph, rng):
+    x = np.pad(photograph[50:67, 50:67], 14)
+    camera = cs.operator("hadamard:order=multilevel,split=true", shape=x.shape, ratio=0.3)
+    y = camera.forward(x) + rng.normal(0, noise, camera.output_shape)
+    assert not calibrated(y, camera).sentences
+
+
 def test_two_unequal_detectors_are_neither_slow_nor_curved(scan):
     camera, y = scan("split")
     assert not calibrated(y * [1, 0.9], camera).sentences

@@ -94,6 +94,9 @@ def test_advice_in_python_names_the_keyword(scans):
     capture = cs.load(scans[1][:, 17], raw=True, **scans[2])
     for (said,) in (capture.inspect().warnings, capture.reconstruct().warnings):
         assert "Leave out raw=True" in said
+    with pytest.raises(cs.InputError, match="shape=") as refusal:
+        cs.load(np.arange(50.0))
+    assert "--" not in str(refusal.value)
 
 
 def test_the_blank_edge_lines_of_an_exposure_tile_are_no_dispersion(photograph):

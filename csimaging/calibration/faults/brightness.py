@@ -24,7 +24,9 @@ def propose(recording: Recording) -> Proposal | None:
             evidence=math.inf,
         )
     partners = np.arange(y.size) ^ 1
-    if not (lost := np.flatnonzero((pairs.dark | pairs.dark[partners]) & np.isnan(y))).size:
+    # Identifiability: the pair of a small region reads zero if that region is black.
+    missing = np.where(pairs.main.repeat(2), np.isnan(y), np.isnan(recording.y.ravel()))
+    if not (lost := np.flatnonzero((pairs.dark | pairs.dark[partners]) & missing)).size:
         return None
     levels = pairs.levels(y).repeat(2)
     others = np.where(np.isnan(y[partners]), levels * pairs.dark, y[partners])

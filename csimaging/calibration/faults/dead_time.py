@@ -4,18 +4,22 @@ A photoresistor does so, and a photon counter with a dead time. An unequal pair 
 than an equal one, and the right b makes the sums steady again.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from csimaging.calibration.evidence import percent, threshold
-from csimaging.calibration.models.pairs import differences
+from csimaging.calibration.models.pairs import Pairs, differences
 from csimaging.calibration.proposal import Proposal
 from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
 
 _MOST_LOST = 0.9
 """The greatest share of the brightest reading that can be restored."""
+
+_HARMLESS, _DROPOUT = 0.05, 0.5
+"""A sum that is short by less than the first share is let be. A curve cannot take the second."""
 
 
 def propose(recording: Recording) -> Proposal | None:
@@ -26,8 +30,10 @@ def propose(recording: Recording) -> Proposal | None:
     lost = pairs.steadying(lambda it: _Straighten(it / top)(y), differences(y) ** 2, _MOST_LOST)
     step = _Straighten(lost / top)
     slope = (1 - step.bend * float(np.nanmedian(np.abs(y)))) ** -2
-    if not lost or (evidence := pairs.evidence(y, step(y), slope)) < threshold():
+    if not lost:
         return None
+    if (evidence := pairs.evidence(y, step(y), slope)) < threshold():
+        return _in_one_pair(pairs, y) if pairs.is_steady(step(y)) else None
     return Proposal(
         fault=f"The detector's response is curved, as with a counter's dead time: the brightest "
         f"reading is {percent(lost)} too low.",
@@ -35,6 +41,19 @@ def propose(recording: Recording) -> Proposal | None:
         step=step,
         slope=slope,
         evidence=evidence,
+    )
+
+
+def _in_one_pair(pairs: Pairs, y: Array) -> Proposal | None:
+    """Warn where only the most unequal pair is short, since clipping would look the same."""
+    short = -np.nanmin(pairs.excess(y) / pairs.levels(y))
+    if not _HARMLESS < short < _DROPOUT:
+        return None
+    return Proposal(
+        fault=f"The pair with the brightest reading sums to {percent(short)} less than the others, "
+        "so the detector's response is curved or clipped.",
+        remedy="Dim the light, or lower the gain.",
+        evidence=math.inf,
     )
 
 

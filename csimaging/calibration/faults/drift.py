@@ -20,6 +20,8 @@ _AS_GOOD = 0.85  # A parabola stands in for a richer drift if it has this share 
 _HARMLESS = 0.05  # Pairs are let be if a drift adds less than this share to their noise's variance.
 _LIKELIER_DAYLIGHT = 0.17  # A lamp seldom drifts by more than this share of its light,
 _SUDDEN = 10  # or jumps by this many times its mean rate.
+_DIMMEST = -0.5  # No lamp loses more than this share of its mean light.
+_UNDERSHOOT = 0.25  # Daylight is positive, but its fit may dip by this share of its range.
 
 
 def propose(recording: Recording) -> Proposal | None:
@@ -119,7 +121,7 @@ def _cause(trend: Array, level: float, ambient: float, start: float) -> tuple[st
     size, jumps = float(np.ptp(change)), np.abs(np.diff(change))
     is_unusual = size > _LIKELIER_DAYLIGHT or jumps.max() > max(size / 2, _SUDDEN * jumps.mean())
     daylight = change + (ambient - start) / (level - ambient or np.inf)
-    if not size or change.min() < -0.5 or (is_unusual and daylight.min() > -size / 4):
+    if not size or change.min() < _DIMMEST or (is_unusual and daylight.min() > -_UNDERSHOOT * size):
         fault = f"Ambient light or the offset drifted by {np.ptp(trend):.3g} during the scan."
         return fault, np.ones(len(trend)), trend
     fault = f"The lamp or the detector's gain drifted by {percent(size)} during the scan."

@@ -22,7 +22,9 @@ def propose(recording: Recording) -> Proposal | None:
     # The first pair's complement reads zero, and would pass for a dead reading in `scan`.
     operator, camera, y = recording.operator, recording.camera, recording.y.ravel()
     given = pairing_of(camera.light)
-    if orders_of(type(operator)) and (shown := shown_pairing(y, given)) != given:
+    # Premise: the camera's own patterns show their kind. Those that cover small regions do not.
+    can_tell = orders_of(type(operator)) and shown_pairing(camera.light.ravel(), None) == given
+    if can_tell and (shown := shown_pairing(y, given)) != given:
         found = convention_of(y, type(operator), operator.input_shape, shown)
         # Identifiability: a point of light is passed by one pattern and blocked by the next too.
         is_point = (given, shown) == ("unsigned", "split") and structure(operator, y) > LIKELY

@@ -45,6 +45,9 @@ _LOG_SCATTER = 1.2
 _MOST_FROM_ONE = 2.5
 """The most that one pair adds to that log-ratio, so that no spike passes for a slip."""
 
+_MOST_SWING, _NOISE_VARIANCE = 5, 0.6
+"""In deviations of the noise: the largest swing that counts, and the variance of a term of none."""
+
 
 class _Slip(NamedTuple):
     """From `place` on, reading i belongs to pattern i + `lag`: 1 if missed, −1 if doubled."""
@@ -145,11 +148,10 @@ def _where_pairs_shift(y: Array) -> tuple[int, float] | None:
     Those throw a pattern and its complement to opposite sides, which tells what is paired.
     """
     noise = min(np.nanmean(_jumps(sums(it))) for it in (y, y[1:-1])) * math.sqrt(math.pi / 8)
-    swing = np.nan_to_num(np.clip((y - np.nanmean(y)) / (noise or np.inf), -5, 5))
+    swing = np.nan_to_num((y - np.nanmean(y)) / (noise or np.inf)).clip(-_MOST_SWING, _MOST_SWING)
     opposed = np.minimum(swing[:-1] ** 2, swing[1:] ** 2) * (swing[:-1] * swing[1:] < 0)
     tails = np.cumsum((opposed[1::2] - opposed[:-1:2])[::-1])[::-1]
-    # Noise alone gives each term a variance of 0.6, and a clipped one adds 25.
-    scores = tails / np.sqrt(0.6 * np.arange(len(tails), 0, -1) + 2 * 25)
+    scores = tails / np.sqrt(_NOISE_VARIANCE * np.arange(len(tails), 0, -1) + 2 * _MOST_SWING**2)
     return (2 * int(scores.argmax()), 0.0) if scores.max() > threshold(len(tails)) else None
 
 

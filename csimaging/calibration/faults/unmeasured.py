@@ -37,7 +37,10 @@ def propose(recording: Recording) -> Proposal | None:
         fault = f"{count} of {y.size} readings are exactly zero, as if they were never measured."
         # Identifiability: a symmetric scene reads zero too, but under coarse patterns as well.
         noise = Stream(0, "zeros").normal(y.size)
-        pictures = (adjoint(recording.operator, noise * it) for it in (~zeros, zeros))
+        pictures = [adjoint(recording.operator, noise * it) for it in (~zeros, zeros)]
+        # And so does a black area, under patterns that cover nothing else.
+        if np.count_nonzero(pictures[1] == 0) > 1:
+            return None
         coarse, fine = (gradient(x).var() / x.var() for x in pictures)
         is_evident = fine > _FINER * coarse
     if not zeros.any():

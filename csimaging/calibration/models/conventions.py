@@ -26,6 +26,15 @@ _LIFTED = 2
 _BOTH_SIGNS = 0.25
 """At least this share of the readings of ±1 patterns is negative. A half is to be expected."""
 
+_FIRST = 0.5, 1.5
+"""The pattern that is all on reads more than the usual 0/1 pattern by a share between these."""
+
+_LIT = 0.01
+"""Of a flat scene, the usual ±1 pattern reads less than this share of what the first one does."""
+
+_LEAST_TIMES = 8
+"""A column that rises over more than so many rows holds times."""
+
 _APART = 0.2
 """Columns whose levels differ by this share are no pairs: a pattern passes half of the light."""
 
@@ -114,7 +123,7 @@ def pairing_of(light: Array) -> Pairing:
     """The pairing of an operator that gives these readings of a flat scene."""
     if light.ndim == 2:
         return "split"
-    return "unsigned" if np.median(light) > 0.01 * light.max() else "signed"
+    return "unsigned" if np.median(light) > _LIT * light.max() else "signed"
 
 
 def shown_pairing(y: Array, assumed: Pairing | None) -> Pairing:
@@ -130,7 +139,7 @@ def shown_pairing(y: Array, assumed: Pairing | None) -> Pairing:
         is_signed = stands_out and abs(middle) < scatter and np.mean(known < 0) > _BOTH_SIGNS
         return "signed" if is_signed else assumed or "signed"
     swing = np.nan_to_num(y[: len(y) // 2 * 2] / middle - 1).reshape(-1, 2)
-    halved = stands_out and 0.5 < swing[0, 0] < 1.5
+    halved = stands_out and _FIRST[0] < swing[0, 0] < _FIRST[1]
     is_dark = y.size % 2 == 0 and -swing[0, 1] > swing[0, 0] / 2
     if is_dark and (_opposed(swing[1:]) > threshold() or (halved and assumed != "unsigned")):
         return "split"
@@ -151,7 +160,8 @@ def are_pairs(y: Array) -> bool:
     y = np.asarray(y, np.float64)
     y = y[np.isfinite(y).all(axis=1)]
     steps = np.diff(y, axis=0)  # These are blind to drift.
-    if len(y) > 8 and ((steps >= 0).all(axis=0) & ((steps > 0).mean(axis=0) > 0.5)).any():
+    rises = (steps >= 0).all(axis=0) & (2 * (steps > 0).sum(axis=0) > len(steps))
+    if len(y) > _LEAST_TIMES and rises.any():
         return False
     if len(y) < _LEAST_READINGS or (opposed := _opposed(steps)) > threshold():
         return True

@@ -29,7 +29,7 @@ from csimaging.core.stream import Stream
 _LEAST_IN_A_GROUP = 8
 """On average, so many pairs must cover the same region, for their sums to check each other."""
 
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 8
 """The amount of a change is found in at most so many steps."""
 
 _ABOVE_A_FADE = 0.6
@@ -141,7 +141,7 @@ class Pairs:
         `cause` has a value for each pair, made from differences. Their noise is independent of
         that in the sums, so noise does not bias the amount.
         """
-        amount, nudge = 0.0, 1e-3 * most
+        amount, move, nudge = 0.0, 0.0, 1e-3 * most
         for step in range(_NEWTON_STEPS):
             excess = self.excess(y := change(amount))
             slope = (sums(change(amount + nudge)) - sums(y)) / nudge
@@ -152,9 +152,11 @@ class Pairs:
                 it[used] - np.median(it[used]) for it in (excess, slope, cause)
             )
             if step:  # Now that the fault is roughly gone, spikes stand out and count less.
-                weights /= 1 + (excess / (threshold() * _noise(excess, y))) ** 2
+                usual = threshold() * _noise(excess, y) + np.abs(move * slope)
+                weights /= 1 + (excess / usual) ** 2
             move = float(weights @ excess / (weights @ slope or np.inf))
-            amount, before = min(max(amount - move, 0), most), amount
+            # A step goes at most half of the way to `most`, near which the change is steep.
+            amount, before = min(max(amount - move, 0), (amount + most) / 2), amount
             if step and abs(amount - before) <= 1e-3 * amount:
                 break
         return amount

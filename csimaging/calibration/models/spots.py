@@ -42,6 +42,12 @@ picture's contrast is below so many times its noise, as in a field of stars."""
 _CONTRAST = 0.1
 """Below this contrast there is no picture beside the spots, so they are the scene."""
 
+_CLUSTER, _ROW = 2, 9
+"""A hot pixel touches at most so many others. Spots within a square of that side form a row."""
+
+_LEAST_LIGHT = 0.05
+"""A closed part of the mask is taken to pass this share of the mean light."""
+
 
 class _Errors(NamedTuple):
     """Arrays of rows × columns × channels that say how each reading compares with its neighbours.
@@ -73,7 +79,7 @@ class Spots:
         errors = self._errors(y)
         suspect = self._suspect(errors)
         bright = suspect & (errors.excess > (_BRIGHTER * errors.top - errors.level) * self._light)
-        hot = self._lone(errors, suspect) | (bright & (_sum_around(suspect, 3) < 2.5))
+        hot = self._lone(errors, suspect) | (bright & (_sum_around(suspect, 3).round() <= _CLUSTER))
         return np.asarray(hot.reshape(y.shape))
 
     def evidence_of_hot_pixels(self, y: Array) -> float:
@@ -88,12 +94,12 @@ class Spots:
         if (high - low <= np.maximum(_CONTRAST * high, 2 * noise)).all():
             return 0.0
         # A point that moves, or whose colours a prism spreads, makes a row of spots.
-        by_chance = 1 - (1 - suspect.mean()) ** (9**2 - 1)
-        in_rows = np.mean(_sum_around(suspect, 9)[lone] > 0.5) > (1 + by_chance) / 2
+        by_chance = 1 - (1 - suspect.mean()) ** (_ROW**2 - 1)
+        in_rows = np.mean(_sum_around(suspect, _ROW)[lone].round() > 0) > (1 + by_chance) / 2
         if in_rows or length(excess[lone]) < _ALONE * length(excess[suspect]):
             return 0.0
         # The log-odds that the spots vary less in size as they are than over the light on them.
-        light = np.maximum(self._light[lone], self.light.mean() / 20)
+        light = np.maximum(self._light[lone], _LEAST_LIGHT * self.light.mean())
         sizes = np.array([excess[lone], excess[lone] + np.maximum(level[lone], 0) * light])
         as_light, as_hot = (np.log(sizes / dimming).var(axis=1).min() for dimming in (light, 1))
         odds = light.size / 2 * math.log((as_light + 1e-3) / (as_hot + 1e-3))
