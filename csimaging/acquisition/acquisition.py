@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,6 +20,7 @@ from csimaging.core.errors import DataWarning
 from csimaging.core.operator import Operator
 from csimaging.core.spec import PluginSpec, Prebuilt
 from csimaging.execution.scheduler import Scheduler, TaskGroup
+from csimaging.execution.snapshot import plan_of
 from csimaging.execution.summary import Summary, figures_of
 from csimaging.execution.task import Method, Task, corrected
 from csimaging.execution.tiles import check_side, cut
@@ -27,6 +28,8 @@ from csimaging.io.variables import Variable
 from csimaging.recon.adapters import PriorLike
 from csimaging.recon.progress import progress_bar
 from csimaging.recon.result import Result, SaveSettings
+from csimaging.recon.sampling import reported_readings
+from csimaging.recon.selection import rivals_of
 
 if TYPE_CHECKING:
     from csimaging.calibration import Calibration
@@ -111,7 +114,7 @@ class Acquisition:
             shape=self.scene_shape,
             kind=self.kind,
             snapshots=self.snapshots,
-            measurements=readings,
+            measurements=reported_readings(self.operator),
             notes=list(self.notes),
             warnings=list(self.warnings),
         )
@@ -233,7 +236,7 @@ class Acquisition:
         """The tasks for these snapshots, or for all. `trace` applies to the first snapshot.
 
         If a lab's readings have not been calibrated, each task calibrates its own. Otherwise each
-        looks for the faults that can be its snapshot's alone.
+        looks for the faults that can be its snapshot's alone. All share one choice of prior.
         """
         found, indices = (
             self.calibration,
@@ -242,12 +245,12 @@ class Acquisition:
         camera = (
             Prebuilt.of("operator", found.operator) if found and found.operator else self.camera
         )
-        tasks = (
-            Task(
+
+        def task(index: int, method: Method) -> Task:
+            y = self.read(index)
+            return Task(
                 camera=camera,
-                measurements=corrected(self.read(index), found.apply)
-                if found
-                else self.read(index),
+                measurements=corrected(y, found.apply) if found else y,
                 method=method.with_noise(found.noise) if found else method,
                 index=index,
                 kind=self.kind,
@@ -257,10 +260,23 @@ class Acquisition:
                 calibrate=found.remaining if found else self.origin == "measurements",
                 trace=trace and index == 0,
             )
-            for index in indices
-        )
+
+        def tasks() -> Iterator[Task]:
+            shared = method
+            if self.snapshots > 1 and not method.transform and rivals_of(camera.built):
+                plan = plan_of(task(self._most_varied(), method).calibrated())
+                shared = replace(method, choice=plan.choice if plan else None)
+            yield from (task(index, shared) for index in indices)
+
         tiles = cut(camera.built, tile, self.camera.name)
-        return TaskGroup(tasks=tasks, count=len(indices), accept=accept, tiles=tiles)
+        return TaskGroup(tasks=tasks(), count=len(indices), accept=accept, tiles=tiles)
+
+    def _most_varied(self) -> int:
+        """The one of a few snapshots that shows the kind of scene best. The first may be dark."""
+        indices = self._spaced(_LEAST_SAMPLED)
+        return max(
+            indices, key=lambda index: np.nan_to_num(self.read(index), posinf=0, neginf=0).std()
+        )
 
     def _calibrate(self, stack: Array, **settings: Any) -> "Calibration":
         from csimaging.calibration import calibrate
@@ -269,8 +285,10 @@ class Acquisition:
 
     def _sample(self, most: int) -> Array:
         """Evenly spaced snapshots, on a last axis."""
-        indices = np.linspace(0, self.snapshots - 1, min(self.snapshots, most)).round()
-        return np.stack([self.read(int(index)) for index in indices], axis=-1)
+        return np.stack([*map(self.read, self._spaced(most))], axis=-1)
+
+    def _spaced(self, most: int) -> list[int]:
+        return [*map(round, np.linspace(0, self.snapshots - 1, min(self.snapshots, most)).tolist())]
 
     def _joined(self, scenes: list[Array]) -> Array:
         join = np.concatenate if self.kind == "video" else np.stack

@@ -15,7 +15,7 @@ import numpy as np
 from csimaging.acquisition.fingerprint import fingerprint, matches
 from csimaging.acquisition.inputs import Inputs, Options
 from csimaging.acquisition.layouts import Layout
-from csimaging.acquisition.request import ARRAY_FLAGS, Request, check_scene
+from csimaging.acquisition.request import ARRAY_FLAGS, NOISE_FLAGS, Request, check_scene
 from csimaging.core import registry
 from csimaging.core.arrays import Shape, describe, squeezed
 from csimaging.core.clues import Clues
@@ -74,7 +74,7 @@ def inferred(camera: PluginSpec, clues: Clues) -> Options:
 
 def set_up(camera: PluginSpec, clues: Clues, request: Request) -> PluginSpec:
     """The camera with the user's options and those that it infers, if it takes every flag."""
-    for key in (*ARRAY_FLAGS, "ratio", *(("seed",) if request.snr is None else ())):
+    for key in (*ARRAY_FLAGS, "ratio", *(() if request.given(*NOISE_FLAGS) else ("seed",))):
         if not camera.takes(key):
             request.refuse((key,), f"the operator {camera.name} takes no {key}")
     found = inferred(camera, clues)
@@ -100,7 +100,7 @@ def verify(camera: PluginSpec, inputs: Inputs) -> None:
         other = _varied(camera, ratio=request.ratio / 4)
         if other and other.output_shape == operator.output_shape:
             request.refuse(("ratio",), "the operator's other options fix its measurements")
-    if request.seed is not None and request.snr is None:
+    if request.seed is not None and not request.given(*NOISE_FLAGS):
         other = _varied(camera, seed=request.seed + 1)
         if other and matches(other, fingerprint(operator)):
             inputs.warnings.append("--seed has no effect: nothing in this camera is random.")

@@ -13,7 +13,7 @@ import numpy as np
 from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.fingerprint import fingerprint, matches
 from csimaging.acquisition.inputs import Inputs
-from csimaging.acquisition.request import ARRAY_FLAGS, check_scene
+from csimaging.acquisition.request import ARRAY_FLAGS, NOISE_FLAGS, check_scene
 from csimaging.acquisition.truth import finished
 from csimaging.core import registry
 from csimaging.core.arrays import describe
@@ -57,7 +57,7 @@ def capture_of(acquisition: Acquisition, snr: float | None) -> Capture:
 
 
 def captured(source: str, inputs: Inputs) -> Acquisition:
-    fixed = ("operator", "ratio", "seed", "snr", "shape", "samples", "dark", *ARRAY_FLAGS)
+    fixed = ("operator", "ratio", "seed", *NOISE_FLAGS, "shape", "samples", "dark", *ARRAY_FLAGS)
     inputs.request.refuse(fixed, f"{source} is a capture, which describes its own camera")
     capture = read_capture(Path(source))
     inputs.open(source)

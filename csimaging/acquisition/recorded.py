@@ -16,7 +16,7 @@ from csimaging.acquisition.readings import (
     padded,
     unpaired,
 )
-from csimaging.acquisition.request import ARRAY_FLAGS, Request
+from csimaging.acquisition.request import ARRAY_FLAGS, NOISE_FLAGS, Request
 from csimaging.acquisition.roles import VariablePicker
 from csimaging.acquisition.truth import finished
 from csimaging.core.arrays import Scene, Shape, describe, squeezed
@@ -31,7 +31,7 @@ from csimaging.io.variables import Variable
 def recorded(picker: VariablePicker, inputs: Inputs) -> Acquisition:
     """Find the camera that the readings fit, and how its snapshots lie in the file."""
     request = inputs.request
-    request.refuse(("snr",), f"{picker.source} is read as measurements, with their own noise")
+    request.refuse(NOISE_FLAGS, f"{picker.source} is read as measurements, with their own noise")
     named, readings, options = readings_and_options(picker, inputs)
     truth = inputs.variable("truth") or picker.beside("truth")
     wavelengths = inputs.wavelengths(picker)

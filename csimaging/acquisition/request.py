@@ -18,9 +18,13 @@ from csimaging.core.arrays import (
 from csimaging.core.errors import InputError
 from csimaging.core.options import suggestion
 from csimaging.io import limits
+from csimaging.recon.simulate import MOST_PHOTONS
 
 ARRAY_FLAGS = ("mask", "matrix", "psf")
 """The flags that give an operator the array option of the same name."""
+
+NOISE_FLAGS = ("snr", "photons")
+"""The flags that add noise to simulated readings."""
 
 _BYTES_PER_VALUE = 48
 """What the lightest reconstruction holds for each value of the scene."""
@@ -38,6 +42,7 @@ class Request:
     ratio: float | None = None
     seed: int | None = None
     snr: float | None = None
+    photons: float | None = None
     shape: Shape | None = None
     mask: str | Array | None = None
     matrix: str | Array | None = None
@@ -82,6 +87,7 @@ class Request:
         for name, sound, wanted in (
             ("seed", lambda n: n >= 0, "a whole number, 0 or more"),
             ("snr", lambda n: n > -200, "a number of decibels, such as 40"),
+            ("photons", lambda n: 0 < n <= MOST_PHOTONS, "a mean count above 0, such as 1000"),
             ("iterations", lambda n: n > 0, "1 or more"),
             ("samples", lambda n: n > 0 and n % 1 == 0, "a whole number, 1 or more"),
             ("holdout", lambda n: 0 < n < 1, "a share such as 0.05"),

@@ -63,7 +63,8 @@ def simulated(picker: VariablePicker, inputs: Inputs) -> Acquisition:
         return scene.part(index * shape[-1], (index + 1) * shape[-1])
 
     def measure(index: int) -> Array:
-        return simulate(part(index), operator, snr=request.snr, seed=(request.seed or 0) + index)
+        seed = (request.seed or 0) + index
+        return simulate(part(index), operator, snr=request.snr, photons=request.photons, seed=seed)
 
     acquisition = Acquisition(
         source=picker.source,

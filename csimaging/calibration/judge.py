@@ -8,7 +8,6 @@ from csimaging.calibration.evidence import LIKELY, threshold
 from csimaging.calibration.models.smooth_fit import structure
 from csimaging.calibration.proposal import Proposal, Reorder
 from csimaging.calibration.recording import Recording
-from csimaging.recon.reconstruct import reconstruct
 from csimaging.recon.validation import FOLDS, compare
 
 Verdict = Literal["proved", "likely", "rejected"]
@@ -28,7 +27,7 @@ def verdict_on(proposal: Proposal, before: Recording, after: Recording) -> Verdi
         return "proved"
     strip, given, rival = before.strip, before.candidate, after.candidate
     if proposal.noise:
-        given = replace(given, in_full=reconstruct)
+        given = replace(given, in_full=True)
         rival = replace(given, noise=proposal.noise)
     if proposal.non_negative:
         rival = replace(rival, bounds=(0, None))

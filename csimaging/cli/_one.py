@@ -70,8 +70,7 @@ def _conclude(run: Run, setting: Setting) -> None:
     """The result is written and its figures are printed, whatever becomes of the report."""
     with undisturbed():
         record = run.write()
-    for warning in run.summary.warnings:
-        warn(warning)
+    log_findings(chosen := record["notes"][len(run.notes) :], run.summary.warnings)
     try:
         if setting.report:
             from csimaging.report.run import write_run_report
@@ -86,7 +85,7 @@ def _conclude(run: Run, setting: Setting) -> None:
     if record["partial"]:
         warn(f"Interrupted: {record['output']} is a partial result, the best estimate so far.")
         raise typer.Exit(INTERRUPTED)
-    if (request := run.acquisition.request).transform is None and not setting.json:
+    if (request := run.acquisition.request).transform is None and not (setting.json or chosen):
         _suggest_the_best_prior(record, request)
 
 

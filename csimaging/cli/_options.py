@@ -63,6 +63,9 @@ Decimal = Annotated[
     str | None, _in(READINGS, ".|,", "The decimal mark of text files, if it is unclear.")
 ]
 
+Photons = Annotated[
+    float | None, _in(SIMULATION, "N", "Add photon noise, for this mean count in a reading.")
+]
 Snr = Annotated[
     float | None, _in(SIMULATION, "DB", "Add white noise at this signal-to-noise ratio.")
 ]

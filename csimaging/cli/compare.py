@@ -32,6 +32,7 @@ def command(
     transform: Annotated[list[str] | None, _several("The prior", "NAME", flags.METHOD)] = None,
     solver: Annotated[list[str] | None, _several("The algorithm", "NAME", flags.METHOD)] = None,
     snr: flags.Snr = None,
+    photons: flags.Photons = None,
     seed: flags.Seed = None,
     mask: flags.Mask = None,
     matrix: flags.Matrix = None,
@@ -82,7 +83,7 @@ def command(
         planned=grid.planned,
         warnings=list(grid.warnings),
         command=setting.command,
-        settings={"Seed": seed or 0, "SNR (dB)": snr, "Iterations": iterations},
+        settings={"Seed": seed or 0, "SNR (dB)": snr, "Photons": photons, "Iterations": iterations},
     )
     partial = len(cells) < grid.planned
     if partial:

@@ -34,6 +34,7 @@ def command(
     raw: flags.Raw = False,
     decimal: flags.Decimal = None,
     snr: flags.Snr = None,
+    photons: flags.Photons = None,
     transform: flags.Transform = None,
     solver: flags.Solver = "gap",
     iterations: flags.Iterations = None,

@@ -28,6 +28,7 @@ def command(
     seed: flags.Seed = None,
     wavelengths: flags.Wavelengths = None,
     snr: flags.Snr = None,
+    photons: flags.Photons = None,
     output: Annotated[
         Path | None, flags.output("The capture. Default: a new file here.", "FILE.npz")
     ] = None,

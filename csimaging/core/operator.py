@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _CORE = "csimaging.core"
 
+_FEW_EMPTY = 0.1
+"""A smaller share of empty rows does no harm, and to leave them out would cost time."""
+
 
 class Operator(ABC):
     """A real linear map A from a scene to its measurements.
@@ -195,12 +198,21 @@ class Operator(ABC):
         return np.array(self.forward(np.ones(self.input_shape, self.dtype)), self.dtype, order="C")
 
     @cached_property
+    def _empty_rows(self) -> Array:
+        empty = self._flat_response == 0
+        if empty.mean() > _FEW_EMPTY:
+            noise = Stream(0, "probe").uniform(math.prod(self.input_shape)).astype(self.dtype)
+            empty &= self.forward(noise.reshape(self.input_shape)) == 0
+        return np.asarray(empty & (_FEW_EMPTY < empty.mean() < 1))
+
+    @cached_property
     def _row_energy(self) -> float:
-        count = math.prod(self.output_shape)
-        probe = Stream(0, "probe").bits(count).astype(self.dtype) - 0.5
-        if np.ptp(probe):
-            probe -= probe.mean()
-        spread = self.adjoint(probe.reshape(self.output_shape))
+        rows = ~self._empty_rows
+        probe = Stream(0, "probe").bits(rows.size).astype(self.dtype).reshape(rows.shape) - 0.5
+        if np.ptp(probe[rows]):
+            probe -= probe[rows].mean()
+        probe *= rows
+        spread = self.adjoint(probe)
         return inner(spread, spread) / inner(probe, probe) or self.norm() ** 2
 
 
@@ -253,6 +265,16 @@ def flat_response(operator: Operator) -> Array:
     return operator._flat_response
 
 
+def empty_rows(operator: Operator) -> Array:
+    """Where a row of A is zero, as under a closed part of a mask. Such a reading is no reading."""
+    return operator._empty_rows
+
+
+def reading_count(operator: Operator) -> int:
+    """The number of readings, less the `empty_rows`."""
+    return int(np.count_nonzero(~empty_rows(operator)))
+
+
 def flat_level(operator: Operator, y: Array) -> float:
     """The uniform brightness that best explains `y`. Zero for a signal, which has no background."""
     response = flat_response(operator)
@@ -263,7 +285,7 @@ def flat_level(operator: Operator, y: Array) -> float:
 
 
 def row_energy(operator: Operator) -> float:
-    """The mean squared length of A's rows, estimated from one random probe.
+    """The mean squared length of A's rows that are not empty, estimated from one random probe.
 
     The probe has no mean, which leaves out the one huge eigenvalue that 0/1 patterns have.
     """

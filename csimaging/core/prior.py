@@ -137,5 +137,9 @@ def garrote(values: Array, threshold: float) -> Array:
     """w · max(1 − λ²/w², 0): continuous like the soft threshold, but large values stay."""
     if not threshold:
         return values.copy()
-    shrunk: Array = values * (1 - (threshold / np.maximum(np.abs(values), threshold)) ** 2)
-    return shrunk
+    # In place, as fresh memory costs more than the arithmetic.
+    share = np.asarray(np.abs(values) / threshold)
+    np.reciprocal(np.maximum(share, 1, out=share), out=share)
+    np.subtract(1, np.square(share, out=share), out=share)
+    share *= values
+    return share

@@ -81,9 +81,9 @@ def find(kind: Kind, name: str) -> Plugin:
     raise InputError(f"No {kind} called {name!r} is installed. {suggestion(name, names)}")
 
 
-def built_in(kind: Kind, name: str) -> str:
-    """The name that selects csimaging's own plugin, whatever else is installed."""
-    return name if find(kind, name).package == "csimaging" else f"csimaging/{name}"
+def built_in(kind: Kind, spec: str) -> str:
+    """The spec that selects csimaging's own plugin, whatever else is installed."""
+    return spec if find(kind, split_spec(spec)[0]).package == "csimaging" else f"csimaging/{spec}"
 
 
 def resolve(

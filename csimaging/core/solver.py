@@ -135,7 +135,7 @@ class Solver(ABC):
         >>> camera = cs.operator("hadamard", shape=(32, 32), ratio=0.25)
         >>> y = camera.forward(np.tri(32))
         >>> cs.reconstruct(y, camera, solver=Alternate()).iterations
-        60
+        56
     """
 
     scheduled: bool = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.gram import has_fast_solve
-from csimaging.core.operator import Operator, bounds_of, scene_kind
+from csimaging.core.operator import Operator, bounds_of
 
 _WINDOWS, _SIDE = 6, 64
 """Along each axis, the sample has this many windows of about this many pixels."""
@@ -22,7 +22,7 @@ def sample(operator: Operator, y: Array) -> tuple[Operator, Array]:
     if len(parts) < 2 or len({tuple(part.output_shape) for part, _ in parts}) > 1:
         return operator, y
     mosaic = Mosaic([part for part, _ in parts])
-    mosaic.scene, mosaic.default_transform = scene_kind(operator), operator.default_transform
+    mosaic.scene, mosaic.default_transform = operator.scene, operator.default_transform
     return mosaic, np.ma.concatenate([y[index] for _, index in parts])
 
 

@@ -1,6 +1,7 @@
 """The figures of many snapshots, gathered as their results arrive. No image is kept."""
 
 from collections.abc import Iterable
+from itertools import chain
 from statistics import fmean
 from typing import Any
 
@@ -13,7 +14,7 @@ _MORE = "Further snapshots or tiles have warnings too, which are not listed."
 
 def figures_of(result: Result) -> dict[str, Any]:
     """All that a summary needs of a result, as plain values that can be stored."""
-    names = (*MEANS, "iterations", "seconds", "stop_reason", "warnings")
+    names = (*MEANS, "iterations", "seconds", "stop_reason", "warnings", "notes", "transform")
     return {name: getattr(result, name) for name in names}
 
 
@@ -61,4 +62,10 @@ class Summary:
     def figures(self) -> dict[str, Any]:
         """`figures_of` the whole."""
         reason = "interrupted" if self.partial else max(known(self._snapshots, "stop_reason"))
-        return combined(self._snapshots) | {"stop_reason": reason, "warnings": self.warnings}
+        notes = chain.from_iterable(known(self._snapshots, "notes"))
+        return combined(self._snapshots) | {
+            "stop_reason": reason,
+            "warnings": self.warnings,
+            "notes": tuple(dict.fromkeys(notes)),
+            "transform": next(iter(known(self._snapshots, "transform")), None),
+        }

@@ -17,8 +17,9 @@ from csimaging.core.spec import PluginSpec, Prebuilt
 from csimaging.recon.adapters import as_operator, as_prior, as_solver
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.driver import Callback
-from csimaging.recon.reconstruct import TileSchedule, reconstruct, reconstruct_tile
+from csimaging.recon.reconstruct import Plan, reconstruct, reconstruct_tile
 from csimaging.recon.result import Record, Result
+from csimaging.recon.selection import Choice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,8 @@ class Method:
     noise: float | None = None
     raw: bool = False
     """Whether calibration is only to warn, and to correct nothing."""
+    choice: Choice | None = None
+    """The prior that was chosen for all the snapshots of a file, where none was named."""
 
     @property
     def calibrating(self) -> dict[str, Any]:
@@ -58,9 +61,9 @@ class Method:
         return replace(self, noise=noise) if self.noise is None else self
 
     def arguments(self, tuned: bool = False) -> dict[str, Any]:
-        """The keywords for `reconstruct`, less those that a `tuned` schedule has settled."""
+        """The keywords for `reconstruct`, less those that a `tuned` plan has settled."""
         plugins = {
-            "transform": self.transform and self.transform.built,
+            "transform": self.transform.built if self.transform else self.choice,
             "solver": self.solver.built,
         }
         tuning = {} if tuned else {"iterations": self.iterations, "noise": self.noise}
@@ -88,8 +91,8 @@ class Task:
     """Whether the scene is a simulated integer picture, which lies within its data range."""
     window: tuple[slice, slice] | None = None
     """For a tile, the part of the scene that the measurements belong to."""
-    schedule: TileSchedule | None = None
-    """The noise levels that every tile of the snapshot follows."""
+    plan: Plan | None = None
+    """What every tile of the snapshot follows."""
     calibrate: bool | tuple[str, ...] = False
     """Whether the readings are a lab's that have not been calibrated yet. After their file's
     calibration, it names the faults that are left to look for."""
@@ -159,15 +162,18 @@ def solve(task: Task, callback: Callback | None = None) -> Result:
         if not operator.adjoint(np.isfinite(np.asarray(y)).astype(operator.dtype)).any():
             return _unseen(operator)
     # Vetting compiles the operator before the clock starts, so that time must not be taken off.
-    operator, arguments = as_operator(operator, y), method.arguments(bool(task.schedule))
+    operator, arguments = as_operator(operator, y), method.arguments(bool(task.plan))
     compiling: list[float] = []  # Numba also holds this lock while it loads a cached kernel.
     with install_timer("numba:compiler_lock", compiling.append):
-        if task.schedule:
-            result = reconstruct_tile(y, operator, task.schedule, callback=callback, **arguments)
+        if task.plan:
+            result = reconstruct_tile(y, operator, task.plan, callback=callback, **arguments)
         else:
             result = reconstruct(y, operator, callback=callback, **arguments)
     seconds = max(result.seconds - sum(compiling), 0.0)
-    return task.scored(replace(result, seconds=seconds, warnings=task.warnings + result.warnings))
+    result = replace(result, seconds=seconds, warnings=task.warnings + result.warnings)
+    if method.transform and not isinstance(method.transform, Prebuilt):
+        result = replace(result, transform=str(method.transform))
+    return task.scored(result)
 
 
 def corrected(y: Array, correct: Callable[[Array], Array]) -> Array:

@@ -66,6 +66,8 @@ def blend(shape: Shape, tiles: Sequence[Tile], results: Sequence[Result]) -> Res
         seconds=sum(result.seconds for result in results),
         noise_std=median(noises) if 2 * len(noises) > len(results) else None,
         holdout_db=fmean(scores) if scores else None,
+        notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
+        transform=next(filter(None, (result.transform for result in results)), None),
         warnings=tuple(dict.fromkeys(f"In a tile, {w}" for it in results for w in it.warnings)),
     )
 

@@ -13,6 +13,7 @@ from csimaging.core.prior import Denoiser
 from csimaging.core.solver import Solver
 from csimaging.core.spec import operator_for
 from csimaging.recon.foreign import FunctionPrior, from_functions, from_linear_operator
+from csimaging.recon.sliding import slides
 
 PriorLike = str | Denoiser | Callable[[Array, float], Array]
 
@@ -50,9 +51,9 @@ def as_operator_of(source: Any, scene: Array) -> Operator:
 
 
 def default_transform(operator: Operator) -> str:
-    """The name of the prior that runs when none is given."""
+    """The name of the usual prior, which runs unless the user or the readings choose another."""
     by_scene = {"signal": "identity", "video": "motion", "spectral": "spectral"}
-    usual = by_scene.get(scene_kind(operator), "patch-dct")
+    usual = by_scene.get(scene_kind(operator), "tv" if slides(operator) else "patch-dct")
     return operator.default_transform or registry.built_in("transform", usual)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, Shape, inner
 from csimaging.core.operator import Operator, flat_response
+from csimaging.recon.sampling import samples
 
 _SIDE = 7
 """A reading is judged against a square of this side, or as many readings in a row."""
@@ -37,6 +38,8 @@ def dead_readings(y: Array, operator: Operator) -> Array:
     lit = (light > 0.2 * light.mean()) & finite
     zero &= lit
     if light.min() < -1e-3 * light.max() or _energy_hidden(y, zero) <= harmless:
+        return none
+    if y.ndim == 1 and samples(operator):  # In a list of pixels, a zero is black.
         return none
     dead, expected = _unexplained_zeros(y, light, lit)
     return dead if inner(expected[dead], expected[dead]) > harmless else none

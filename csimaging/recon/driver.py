@@ -45,8 +45,16 @@ class Driver:
     residual = 0.0
     """‖y − A·estimate‖."""
 
-    def __init__(self, solver: Solver, planned: int, callback: Callback | None = None) -> None:
+    def __init__(
+        self,
+        solver: Solver,
+        planned: int,
+        callback: Callback | None = None,
+        may_go_on: bool = False,
+    ) -> None:
+        """If it `may_go_on`, the user left the iterations open, and tuning may plan more."""
         self.solver, self.planned, self._callback = solver, planned, callback
+        self.may_go_on = may_go_on
         self.history: list[Record] = []
         self.stop_reason: StopReason = "iterations"
         self._began = time.perf_counter()

@@ -7,12 +7,20 @@ import numpy as np
 from csimaging.core.arrays import Array, length
 from csimaging.core.errors import InputError
 from csimaging.core.gram import has_fast_solve
-from csimaging.core.operator import Operator, bounds_of, flat_response, row_energy
+from csimaging.core.operator import (
+    Operator,
+    bounds_of,
+    empty_rows,
+    flat_response,
+    row_energy,
+    scene_kind,
+)
 from csimaging.core.prior import Denoiser
 from csimaging.core.solver import Problem
 from csimaging.recon.arguments import Bounds, checked_bounds
 from csimaging.recon.colour_video import begin
 from csimaging.recon.large_scenes import compact
+from csimaging.recon.sampling import interpolated, samples
 from csimaging.recon.subset import Subset
 
 NOTHING_USABLE = "No reading is usable: all are NaN or infinite. Check the file."
@@ -40,8 +48,9 @@ def posed(
 
 def from_first_guess(problem: Problem) -> Problem:
     """The problem with its operator's first guess for a start."""
-    guess = problem.clip(problem.operator.first_guess(problem.measurements))
-    return replace(problem, start=compact(guess))
+    A, y = problem.operator, problem.measurements
+    guess = interpolated(A, y) if scene_kind(A) != "signal" and samples(A) else A.first_guess(y)
+    return replace(problem, start=compact(problem.clip(guess)))
 
 
 def _shows_negative_light(operator: Operator, y: Array) -> bool:
@@ -55,11 +64,11 @@ def _shows_negative_light(operator: Operator, y: Array) -> bool:
 def _usable(camera: Operator, raw: Array, scheduled: bool) -> tuple[Operator, Array]:
     """The operator and readings to solve with, once NaN readings are left out."""
     A, y = camera.simplified(raw)
-    omitted = np.flatnonzero(np.isnan(y))
-    if len(omitted) == y.size:
+    if np.isnan(y).all():
         raise InputError(NOTHING_USABLE)
     if not row_energy(A):
         raise InputError("The operator is zero: it measures nothing. Check its matrix or mask.")
+    omitted = np.flatnonzero(np.isnan(y) | empty_rows(A))
     subset = Subset(A, omitted, rough=scheduled)
     if len(omitted) or subset.approximate or (scheduled and not has_fast_solve(A)):
         return subset, subset.select(y)

@@ -71,6 +71,10 @@ class Result:
     """How well the image predicts the measurements held out, if any were."""
     warnings: tuple[str, ...] = ()
     """A sentence for each fault that was found or corrected. Sound data has none."""
+    notes: tuple[str, ...] = ()
+    """A sentence for each choice that was not the usual one, such as that of another prior."""
+    transform: str | None = None
+    """The name of the prior, whether it was given or chosen. None if an object was given."""
     kind: Scene | None = None
     """What the image shows. None leaves it to the image's shape."""
     psnr_db: float | None = None
@@ -124,6 +128,7 @@ class Result:
         return [
             f"{describe(self.image.shape)} {self.image.dtype}",
             f"{self.iterations} iterations in {self.seconds:.3g} s",
+            *([f"with {self.transform}"] if self.transform else []),
             f"stopped by {self.stop_reason!r}",
             *(text.format(value) for text, value in figures.items() if value is not None),
         ]

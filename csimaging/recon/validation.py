@@ -7,7 +7,6 @@ open: a correction, a camera or a prior.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,8 +22,7 @@ from csimaging.recon.arguments import Bounds
 from csimaging.recon.driver import Driver, Stage
 from csimaging.recon.holdout import carries_mean, without_brightness
 from csimaging.recon.problem import from_first_guess, posed
-from csimaging.recon.result import Result
-from csimaging.recon.tuning import schedule_for
+from csimaging.recon.tuning import schedule_for, tune
 from csimaging.recon.tuning.blurred import blur_pilot
 from csimaging.recon.tuning.estimates import Estimates, spread, typical
 
@@ -67,16 +65,16 @@ class Comparison(NamedTuple):
 class Candidate:
     """One account of a capture, with the arguments of `reconstruct`. NaN readings play no part.
 
-    Given `reconstruct` itself as `in_full`, it is solved to the end. That is for a choice which
-    only tells in the last iterations, such as how closely to fit the readings.
+    `in_full`, it is tuned and solved to the end. That is for a choice which only tells in the last
+    iterations, such as that of a prior, or of how closely to fit the readings.
     """
 
     readings: Array
     operator: Operator
     transform: PriorLike | None = None
-    bounds: Bounds = (None, None)
+    bounds: Bounds | None = (None, None)
     noise: float | None = None
-    in_full: Callable[..., Result] | None = None
+    in_full: bool = False
     _solved: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
 
     def errors(self, held: Array, slope: Array | float = 1.0) -> Array:
@@ -87,16 +85,21 @@ class Candidate:
         """
         (A, y), held = self._simplified, held & self._can_be_spared
         if (key := np.packbits(held).tobytes()) not in self._solved:
-            try:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    x = self._solve(np.where(held.reshape(y.shape), np.nan, y))
-            except DivergenceError:  # Such an account predicts nothing.
-                x = np.zeros(A.input_shape, A.dtype)
+            x = self.estimate(held.reshape(y.shape))
             self._solved[key] = (self.readings - self.operator.forward(x)).astype(A.dtype)
         errors = self.operator.simplified(self._solved[key] / slope)[1].ravel()[held]
         result = np.full(held.size, np.nan)
         result[held] = without_brightness(errors, flat_response(A).ravel()[held])
         return result
+
+    def estimate(self, held: Array | bool = False) -> Array:
+        """The scene, solved without the `held` readings."""
+        A, y = self._simplified
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self._solve(np.where(held, np.nan, y))
+        except DivergenceError:  # Such an account predicts nothing.
+            return np.zeros(A.input_shape, A.dtype)
 
     def window(self, rows: slice, columns: slice) -> "Candidate":
         """The same account of one part of the scene. The operator must have that window."""
@@ -124,11 +127,12 @@ class Candidate:
 
     def _solve(self, shown: Array) -> Array:
         prior = as_prior(self.transform or default_transform(self.operator))
-        if self.in_full:
-            options = {"transform": prior, "bounds": self.bounds, "noise": self.noise}
-            return self.in_full(np.ma.masked_invalid(shown), self._simplified[0], **options).image
         schedule = schedule_for(prior, self.operator)
         problem = from_first_guess(posed(self._simplified[0], shown, prior, self.bounds))
+        if self.in_full:
+            driver = Driver(as_solver("gap"), schedule.iterations, may_go_on=True)
+            tuning = tune(driver, problem, schedule, prior, warm=False, noise=self.noise)
+            return driver.follow(tuning.problem, tuning.finish(driver.remaining))
         A, y = problem.operator, problem.measurements
         count = max(round(_SHARE_OF_A_SOLVE * schedule.iterations), _LEAST_ITERATIONS)
         driver = Driver(as_solver("gap"), 2 * count)

@@ -79,7 +79,7 @@ class PatchDct(Transform):
         return self._fused(x, _THRESHOLD * sigma, False, self._phase, self._column_step)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return Schedule(first=0.85) if scene in ("grey", "colour") else Schedule()
+        return Schedule(iterations=56, first=0.85) if scene in ("grey", "colour") else Schedule()
 
     def begin(self, scene: Scene) -> "PatchDct":
         """Within a run, `denoise` takes every third column of patches in turn.

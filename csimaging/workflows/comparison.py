@@ -21,6 +21,7 @@ from csimaging.io.read import split_argument
 from csimaging.recon.adapters import default_transform
 from csimaging.recon.orthogonal import has_orthonormal_rows, one_algorithm
 from csimaging.recon.result import Result
+from csimaging.recon.sampling import reported_readings
 from csimaging.workflows.sources import expanded
 
 _FIGURES = ("psnr_db", "ssim", "seconds", "iterations")
@@ -99,7 +100,7 @@ class Comparison:
                 scheduler.skip()
             return
         operator = camera.operator or str(acquisition.camera)
-        reached = measured[0].size / math.prod(acquisition.scene_shape)
+        reached = reported_readings(acquisition.operator) / math.prod(acquisition.scene_shape)
         missed = not math.isclose(reached, ratio, rel_tol=0.05)
         if missed and camera.ratio:
             self._warn(
@@ -112,7 +113,9 @@ class Comparison:
             cell["operator"] = operator
             cell["transform"] = asked.transform or default_transform(acquisition.operator)
             summary = Summary(acquisition.snapshots, acquisition.warnings)
-            group = shared.group(method, partial(self._accept, cell, summary, acquisition))
+            group = shared.group(
+                method, partial(self._accept, cell, summary, acquisition, not asked.transform)
+            )
             tasks = (replace(task, fresh=True) for task in group.tasks)
             scheduler.add(replace(group, tasks=tasks, close=partial(self._close, cell, summary)))
 
@@ -126,10 +129,13 @@ class Comparison:
         cell: dict[str, Any],
         summary: Summary,
         acquisition: Acquisition,
+        was_open: bool,
         index: int,
         result: Result,
     ) -> None:
         summary.add(figures_of(result))
+        if was_open:
+            cell["transform"] = result.transform or cell["transform"]
         if index == 0 and cell["picture"] in self._pictured:
             cell |= {"image": result.image, "truth": acquisition.read_truth(0)}
             cell |= {"kind": acquisition.kind, "data_range": acquisition.data_range}

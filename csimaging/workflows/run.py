@@ -15,6 +15,7 @@ from csimaging.io.colour import is_true_colour
 from csimaging.io.read import split_argument
 from csimaging.recon.adapters import default_transform
 from csimaging.recon.result import Result
+from csimaging.recon.sampling import reported_readings
 from csimaging.workflows.assembly import Assembly
 
 _FALSE_COLOUR = (
@@ -90,11 +91,14 @@ class Run:
     def record(self) -> dict[str, Any]:
         """What `--json` prints, but for the files written."""
         acquisition, summary = self.acquisition, self.summary
-        readings = math.prod(acquisition.operator.output_shape)
+        readings, usual = (
+            reported_readings(acquisition.operator),
+            default_transform(acquisition.operator),
+        )
         shape, kind = acquisition.joined(summary.solved)
         return {
             "input": acquisition.source,
-            **summary.figures(),
+            **(figures := summary.figures()),
             "data_range": acquisition.data_range,
             "measurements": readings * summary.solved,
             "ratio": readings / math.prod(acquisition.scene_shape),
@@ -104,9 +108,9 @@ class Run:
             "shape": shape,
             "kind": kind,
             "operator": str(acquisition.camera),
-            "transform": str(self.method.transform or default_transform(acquisition.operator)),
+            "transform": str(self.method.transform or figures["transform"] or usual),
             "solver": str(self.method.solver),
-            "notes": self.notes,
+            "notes": self.notes + figures["notes"],
         }
 
     def write(self) -> dict[str, Any]:

@@ -67,10 +67,14 @@ def assert_no_seam(error, untiled_errors):
 
 
 def test_a_costly_prior_is_tiled_from_the_same_start(csimg, patchy):
-    iio.imwrite("strip.png", patchy[:32, :, 0].astype(np.uint8))
+    """A few pixels sway one small strip by 0.3 dB either way, so five strips are averaged."""
     line = "strip.png --operator coded-aperture --ratio 0.25 --transform nonlocal --iterations 6"
-    plain, tiled = csimg.solved(line)[0], csimg.solved(f"{line} --tile 65")[0]
-    assert tiled["psnr_db"] > plain["psnr_db"] - 0.1
+    losses = []
+    for top in range(0, 65, 16):
+        iio.imwrite("strip.png", patchy[top : top + 32, :, 0].astype(np.uint8))
+        plain, tiled = csimg.solved(line)[0], csimg.solved(f"{line} --tile 65")[0]
+        losses.append(plain["psnr_db"] - tiled["psnr_db"])
+    assert np.mean(losses) < 0.1
 
 
 def test_the_weights_sum_to_one_and_a_blind_tile_does_no_harm():

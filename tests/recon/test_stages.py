@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import csimaging as cs
-from csimaging.recon.reconstruct import reconstruct_tile, tile_schedule
+from csimaging.recon.reconstruct import plan_for, reconstruct_tile
 
 
 class Costly(cs.Denoiser):
@@ -26,7 +26,7 @@ def capture(photograph):
 
 def test_following_a_schedule_gives_the_picture_that_tuning_gives(capture):
     scene, camera, y = capture
-    schedule = pickle.loads(pickle.dumps(tile_schedule(y, camera)))
+    schedule = pickle.loads(pickle.dumps(plan_for(y, camera)))
     followed, tuned = reconstruct_tile(y, camera, schedule), cs.reconstruct(y, camera)
     assert cs.psnr(scene, followed.image, 255) > cs.psnr(scene, tuned.image, 255) - 0.3
     assert (tuned.history[0].stage, tuned.history[-1].stage) == ("pilot", "finish")
@@ -35,11 +35,11 @@ def test_following_a_schedule_gives_the_picture_that_tuning_gives(capture):
 def test_a_costly_prior_runs_in_the_tiles_and_not_for_their_schedule(capture):
     _, camera, y = capture
     prior = Costly()
-    schedule = tile_schedule(y, camera, transform=prior, noise=1)
+    schedule = plan_for(y, camera, transform=prior, noise=1)
     assert prior.calls == 0
     assert reconstruct_tile(y, camera, schedule, transform=prior).noise_std == 1
     assert prior.calls == 4
-    assert tile_schedule(y, camera, solver="gap:sparsity=9") is None
+    assert plan_for(y, camera, solver="gap:sparsity=9") is None
 
 
 def test_progress_is_logged_and_the_callback_still_runs(capture, capsys):

@@ -8,6 +8,6 @@ allows, while sigma falls to the size of that error.
 `ill_conditioned`, `blurred` and `snapshot` serve the cameras that they are named for.
 """
 
-from csimaging.recon.tuning.stages import Tuning, schedule_for, tune
+from csimaging.recon.tuning.plan import Tuning, schedule_for, tune
 
 __all__ = ["Tuning", "schedule_for", "tune"]

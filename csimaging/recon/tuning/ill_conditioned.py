@@ -8,8 +8,8 @@ On clean data the bound keeps falling, and ρ with it.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from csimaging.core.operator import Operator, flat_level, flat_response, row_ene
 from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.core.stream import Stream
-from csimaging.recon.driver import Driver, Stage
 from csimaging.recon.tuning.estimates import LEAST_RHO, Estimates, expects_exact, typical
-from csimaging.recon.tuning.pilot import PilotResult, Validation
+from csimaging.recon.tuning.pilot import Pilot, PilotResult
 
 _UNEXPLAINED = 0.03
 """A Gaussian matrix leaves this much of a random residual at a ratio of about 0.75."""
@@ -66,44 +65,33 @@ class WienerEstimates(Estimates):
         return Level(sigma, self.gain**2 * _power_of_two(rho))
 
 
-def wiener_pilot(
-    driver: Driver,
-    problem: Problem,
-    validation: Validation,
-    schedule: Schedule,
-    known: Estimates,
-    warm: bool,
-) -> PilotResult:
-    """Run the first half of the iterations on `problem`, which lacks the `validation` readings."""
-    A, bound = problem.operator, _NoiseBound(validation, known.gain)
+def by_noise_bound(pilot: Pilot) -> PilotResult:
+    """Run a pilot whose ρ follows the most noise that the held-out errors allow."""
+    problem, known, planned = pilot.problem, pilot.known, pilot.driver.planned
+    A, bound = problem.operator, _NoiseBound(pilot)
     told = known.noise and max(known.noise, bound.rounding)
     linear, contrast = _linear_estimate(problem, bound, known, told)
-    known = WienerEstimates(known.ratio, known.gain, contrast, contrast, told or bound(linear))
-    sigma, levels = schedule.first * contrast, list[Level]()
-    if warm:
-        sigma *= min(driver.planned / schedule.iterations, 1)
-    least_shares = np.geomspace(*_LEAST_NOISE, round(_PILOT_SHARE * driver.planned))
-
-    def falling() -> Iterator[Level]:
-        for _ in least_shares:
-            levels.append(known.level(schedule, sigma))
-            yield levels[-1]
-
-    for step in driver.run(replace(problem, levels=falling()), "pilot"):
-        if not told:
-            # The noise lies between the errors on the readings fitted and on those held out.
-            z = A.solve_gram(problem.residual(step.estimate), levels[-1].rho)
-            fit = step.estimate + A.adjoint(z)
-            # The fit's residual is ρz. After a rough solve, that is less and the actual one more.
-            least, actual = bound.least(levels[-1].rho * z), bound.least(problem.residual(fit))
-            most = bound(fit)
-            fitted = min(math.sqrt(least * min(actual, most)) / most, 1)
-            share = max(fitted**0.4, float(least_shares[len(levels) - 1]))
-            certain = least > 0.5 * most and most > 100 * bound.rounding
-            known = replace(known, noise=max(share * most, bound.rounding), certain=certain)
-        sigma *= min(known.last_sigma(schedule) / sigma, 1) ** (1 / driver.remaining)
-    stages = (Stage("pilot", tuple(levels)),)
-    return PilotResult(known, sigma, step.estimate, step.projected - step.estimate, stages)
+    pilot.known = WienerEstimates(
+        known.ratio, known.gain, contrast, contrast, told or bound(linear)
+    )
+    pilot.sigma = pilot.schedule.first * contrast
+    if pilot.warm:
+        pilot.sigma *= min(planned / pilot.schedule.iterations, 1)
+    falling = np.geomspace(*_LEAST_NOISE, round(_PILOT_SHARE * planned)).tolist()
+    least_shares = chain(falling, repeat(falling[-1]))
+    for step, least_share in zip(pilot.steps(_PILOT_SHARE), least_shares, strict=False):
+        if told:
+            continue
+        # The noise lies between the errors on the readings fitted and on those held out.
+        z = A.solve_gram(problem.residual(step.estimate), rho := pilot.levels[-1].rho)
+        fit = step.estimate + A.adjoint(z)
+        # The fit's residual is ρz. After a rough solve, that is less and the actual one more.
+        least, actual, most = bound.least(rho * z), bound.least(problem.residual(fit)), bound(fit)
+        fitted = min(math.sqrt(least * min(actual, most)) / most, 1)
+        noise = max(max(fitted**0.4, least_share) * most, bound.rounding)
+        certain = least > 0.5 * most and most > 100 * bound.rounding
+        pilot.known = replace(pilot.known, noise=noise, certain=certain)
+    return pilot.result(step)
 
 
 class _NoiseBound:
@@ -112,24 +100,24 @@ class _NoiseBound:
     Where rows differ in strength, the weakest tell: they carry the same noise, and less else.
     """
 
-    def __init__(self, validation: Validation, gain: float) -> None:
-        self._validation, self._gain = validation, gain
-        energies = row_energies(validation.whole, probes=24).ravel()
-        self._energies = energies[validation.held]
+    def __init__(self, pilot: Pilot) -> None:
+        self._pilot, self._gain = pilot, pilot.known.gain
+        energies = row_energies(pilot.whole.operator, probes=24).ravel()
+        self._energies = energies[pilot.held]
         telling = energies > 0
         if len(seen := np.sort(self._energies[self._energies > 0])):
             weak = seen[min(max(len(seen) // 6, 6), len(seen) - 1)]
             if 6 * weak < energies.mean():
                 telling &= energies <= weak
-        self._held, self._fitted = telling[validation.held], validation.operator.select(telling)
+        self._held, self._fitted = telling[pilot.held], pilot.shown.select(telling)
         if not (self._held.any() and self._fitted.any()):
             self._held[:] = self._fitted[:] = True
         precision = float(np.finfo(np.float32).eps)
-        self.rounding = 10 * precision * typical(validation.readings[self._held]) / gain or 1e-30
+        self.rounding = 10 * precision * typical(pilot.readings[self._held]) / self._gain or 1e-30
         """Rounding alone amounts to this much noise."""
 
     def __call__(self, x: Array) -> float:
-        errors = self._validation.errors(x, ignore_brightness=False)
+        errors = self._pilot.errors(x, ignore_brightness=False)
         return max(typical(errors[self._held]) / self._gain, self.rounding)
 
     def least(self, residual: Array) -> float:
@@ -138,7 +126,7 @@ class _NoiseBound:
 
     def scene_error(self, x: Array) -> float:
         """The error in a pixel of `x`, as the stronger held-out rows see it."""
-        errors = self._validation.errors(x, ignore_brightness=False)
+        errors = self._pilot.errors(x, ignore_brightness=False)
         strong = self._energies >= np.quantile(self._energies, 0.6)
         return typical((errors * np.sqrt(reciprocal(self._energies)))[strong])
 

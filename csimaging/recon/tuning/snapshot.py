@@ -1,69 +1,63 @@
-"""The pilot for video snapshots, whose sensor pixels each see one small part of the scene.
+"""The noise in a video snapshot, whose sensor pixels each see one small part of the scene.
 
 The error on a held-out reading is its noise plus the error of the estimate. The noise is the same
-everywhere, but the estimate errs at edges, and least at pixels that the mask seldom opens. So the
-usual error of dim pixels bounds the noise, and the nearer it is to the error of all, the more of it
-is noise. Few readings are needed, and the estimate should be good, so this pilot runs far.
+everywhere, or grows with the root of the light if it is photon noise. But the estimate errs at
+edges, and least at pixels that the mask seldom opens. So the usual error of dim pixels bounds the
+noise, and the nearer it is to the error of all, the more of it is noise. Few readings are needed,
+and the estimate should be good, so the pilot runs far.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.operator import Operator, flat_response, scene_kind
-from csimaging.core.prior import Schedule
-from csimaging.core.solver import Level, Problem
 from csimaging.core.stream import Stream
-from csimaging.recon.driver import Driver, Stage
-from csimaging.recon.subset import Subset
-from csimaging.recon.tuning.estimates import Estimates, typical
-from csimaging.recon.tuning.pilot import PilotResult
+from csimaging.recon.tuning.estimates import typical
+from csimaging.recon.tuning.pilot import Pilot, PilotResult
 
 _PILOT_SHARE = 0.6
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
 _LEAST_READINGS = 2**10
-_NO_NOISE, _PLAIN_NOISE = 0.55, 0.8
-"""The evenness from which errors begin to count as noise, and from which that is reported. Clean
-clips have 0.45 to 0.7, and pure noise has 1."""
+_WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.76, 0.88, 0.84)
+"""The evenness from which errors begin to count as noise, from which they all do, and from which
+that is reported. Pure noise has 1. Clean clips have up to 0.7, and up to 0.8 when each error is
+divided by the root of its light, as photon noise calls for."""
+_DARK = 0.03
+"""Even a black pixel is taken to have the noise of this share of the mean light."""
 _MEAN_ROOT = 0.8222
 """The mean of √|z| for a standard normal z."""
 
 
-def snapshot_pilot(
-    driver: Driver, problem: Problem, schedule: Schedule, known: Estimates, sigma: float, warm: bool
-) -> PilotResult | None:
-    """Run the first iterations of `problem` from this `sigma`, or return None for other cameras."""
-    A, y = problem.operator, problem.measurements
+def snapshot_readings(A: Operator) -> tuple[Array, Array] | None:
+    """The dim and the usual readings to hold out, or None for another kind of camera."""
     if scene_kind(A) != "video" or len(A.input_shape) < 3 or flat_response(A).min() < 0:
         return None
     dim, usual = _held_out(flat_response(A).ravel())
-    if len(dim) * _RUN < _LEAST_READINGS or not _is_local(A, dim):
-        return None
-    held = np.concatenate([dim, usual])
-    shown, readings = Subset(A, held, rough=True), np.take(y, held)
-    problem = replace(problem, operator=shown, measurements=shown.select(y))
-    if not warm:
-        problem = replace(problem, start=problem.clip(shown.first_guess(problem.measurements)))
-    told, levels = known.certain, list[Level]()
+    return (dim, usual) if len(dim) * _RUN >= _LEAST_READINGS and _is_local(A, dim) else None
 
-    def falling() -> Iterator[Level]:
-        for _ in range(round(_PILOT_SHARE * driver.planned)):
-            levels.append(known.level(schedule, sigma))
-            yield levels[-1]
 
-    for step in driver.run(replace(problem, levels=falling()), "pilot"):
-        errors = (readings - shown.predict(step.estimate)).astype(np.float64) / known.gain
-        known = replace(known, error=typical(errors[len(dim) :]))
-        if not told:
-            noise, evenness = _noise(errors, len(dim))
-            known = replace(known, noise=min(noise, known.error), certain=evenness > _PLAIN_NOISE)
-        sigma *= min(known.last_sigma(schedule) / sigma, 1) ** (1 / driver.remaining)
-    stages = (Stage("pilot", tuple(levels)),)
-    return PilotResult(known, sigma, step.estimate, step.projected - step.estimate, stages)
+def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
+    """Run a pilot whose first held-out readings are the `dim` ones."""
+    told, mean = pilot.known.certain, float(pilot.whole.measurements.mean())
+    for step in pilot.steps(_PILOT_SHARE):
+        errors = pilot.errors(step.estimate, ignore_brightness=False).astype(np.float64)
+        light = np.maximum((pilot.readings - errors / 2) / (mean or 1), 0)
+        errors /= pilot.known.gain
+        pilot.known = known = replace(pilot.known, error=typical(errors[dim:]))
+        if told:
+            continue
+        usual, evenness = _evenness(errors, dim)
+        noise, certain = min(usual * _share(evenness, _WHITE), known.error), evenness > _WHITE[2]
+        usual, of_photons = _evenness(errors / np.sqrt((light + _DARK) / (1 + _DARK)), dim)
+        if of_photons > evenness:
+            noise = max(noise, usual * _share(of_photons, _PHOTON))
+            certain |= of_photons > _PHOTON[2]
+        pilot.known = replace(known, noise=noise, certain=certain)
+    return pilot.result(step)
 
 
 def _held_out(light: Array) -> tuple[Array, Array]:
@@ -91,11 +85,14 @@ def _is_local(operator: Operator, held: Array) -> bool:
     return bool(max(rows.std() / shape[0], columns.std() / shape[1]) >= 0.1)
 
 
-def _noise(errors: Array, dim: int) -> tuple[float, float]:
-    """The noise in `errors`, of which the first are `dim`, and their evenness from 0 to 1.
+def _evenness(errors: Array, dim: int) -> tuple[float, float]:
+    """The usual size of the first `dim` errors, and that over the root mean square of all.
 
-    Both are means over all the errors, so no single reading or region can tip them.
+    Both are means, so no single reading or region can tip them.
     """
     usual = (float(np.sqrt(np.abs(errors[:dim])).mean()) / _MEAN_ROOT) ** 2
-    evenness = min(usual / (math.sqrt(np.mean(errors**2)) or 1), 1)
-    return usual * max(evenness - _NO_NOISE, 0) / (1 - _NO_NOISE), evenness
+    return usual, usual / (math.sqrt(np.mean(errors**2)) or 1)
+
+
+def _share(evenness: float, limits: tuple[float, float, float]) -> float:
+    return float(np.interp(evenness, limits[:2], (0, 1)))

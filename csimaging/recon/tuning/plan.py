@@ -2,42 +2,76 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from csimaging.core.arrays import length
-from csimaging.core.operator import Operator, flat_level, flat_response, row_energy, scene_kind
+from csimaging.core.operator import (
+    Operator,
+    flat_level,
+    flat_response,
+    reading_count,
+    row_energy,
+    scene_kind,
+)
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.solver import Problem
 from csimaging.recon.colour_video import begin
 from csimaging.recon.driver import Driver, Stage
+from csimaging.recon.holdout import carries_mean, choose
+from csimaging.recon.large_scenes import is_large
 from csimaging.recon.problem import from_first_guess
+from csimaging.recon.sliding import slides
 from csimaging.recon.tuning.blurred import blur_pilot
 from csimaging.recon.tuning.estimates import Estimates, spread, typical
-from csimaging.recon.tuning.ill_conditioned import is_ill_conditioned, wiener_pilot
-from csimaging.recon.tuning.pilot import PilotResult, Validation, pilot
-from csimaging.recon.tuning.snapshot import snapshot_pilot
+from csimaging.recon.tuning.ill_conditioned import by_noise_bound, is_ill_conditioned
+from csimaging.recon.tuning.pilot import Pilot, PilotResult
+from csimaging.recon.tuning.snapshot import by_evenness, snapshot_readings
+from csimaging.recon.tuning.two_fits import by_two_fits
+
+LEAST_READINGS = 32
+"""With fewer, none can be spared, and there is no pilot."""
 
 _HELD_SHARE, _MOST_HELD = 0.15, 2**13
+"""The pilot holds out this share of the readings, and at most so many."""
+
+_FOR_SLIDING = 4.0
+"""Under a sliding mask, the first sigma is so many times the usual one."""
 
 
 class Tuning(NamedTuple):
-    """The stages of a reconstruction: those that ran while tuning, and those still to run."""
+    """What tuning learnt, and the stages that ran meanwhile."""
 
     done: tuple[Stage, ...]
-    pending: tuple[Stage, ...]
     problem: Problem
-    """Its start and feedback are where the stages that are done left off."""
+    """Its start and feedback are where those stages left off."""
+    schedule: Schedule
     known: Estimates
+    sigma: float
+    pilot: Pilot | None = None
+
+    def finish(self, iterations: int) -> tuple[Stage, ...]:
+        """The last `iterations`, on all the measurements, with sigma falling to its last value."""
+        schedule, known = self.schedule, self.known
+        last_fit = known.last_fit(schedule) if iterations > 1 else None
+        last = known.last_sigma(schedule)
+        first = max(self.sigma, last) if known.noise else self.sigma
+        fall = min(last / first, 1) if first else 1
+        sigmas = first * np.geomspace(1, fall, iterations - (last_fit is not None))
+        levels = tuple(known.level(schedule, sigma) for sigma in sigmas.tolist())
+        finish = Stage("finish", levels, self.problem.feedback is not None)
+        return (finish,) if last_fit is None else (finish, Stage("finish", (last_fit,)))
 
 
 def schedule_for(prior: Denoiser, operator: Operator) -> Schedule:
-    """The prior's schedule, with the iterations that the operator's ratio calls for."""
+    """The prior's schedule, with the iterations and the first sigma that the operator calls for."""
     schedule = prior.schedule(scene_kind(operator))
-    ratio = math.prod(operator.output_shape) / math.prod(operator.input_shape)
+    ratio = reading_count(operator) / math.prod(operator.input_shape)
     share = min(max(math.sqrt(schedule.usual_ratio / ratio), 0.5), 1)
-    return replace(schedule, iterations=round(share * schedule.iterations))
+    first = schedule.first * (_FOR_SLIDING if slides(operator) and not schedule.refines else 1)
+    return replace(schedule, iterations=round(share * schedule.iterations), first=first)
 
 
 def tune(
@@ -52,7 +86,7 @@ def tune(
     """Learn the levels that suit `problem`.
 
     Args:
-        driver: Runs the pilot. The pending stages take up the rest of its iterations.
+        driver: Runs the pilot. The finish takes up the rest of its iterations.
         problem: What to solve.
         schedule: The schedule of the problem's prior.
         fast: The operator's default prior, which makes the start for a prior that `refines`.
@@ -67,11 +101,12 @@ def tune(
 def _tune_by_pilot(
     driver: Driver, problem: Problem, schedule: Schedule, warm: bool, noise: float | None
 ) -> Tuning:
-    known, sigma, estimate, feedback, done = blur_pilot(
+    known, sigma, estimate, feedback, done, pilot = blur_pilot(
         driver, problem, schedule, warm, noise
     ) or _validated_pilot(driver, problem, schedule, warm, noise)
-    pending = _finish(schedule, known, sigma, driver.remaining, feedback is not None)
-    return Tuning(done, pending, replace(problem, start=estimate, feedback=feedback), known)
+    problem = replace(problem, start=estimate, feedback=feedback)
+    pilot = None if is_large(estimate) else pilot  # There is no room to try other estimates.
+    return Tuning(done, problem, schedule, known, sigma, pilot)
 
 
 def _validated_pilot(
@@ -92,21 +127,19 @@ def _validated_pilot(
         afforded = sigma * driver.planned / schedule.iterations
         sigma = min(sigma, max(unexplained, afforded, known.last_sigma(schedule)))
     without_pilot = PilotResult(known, sigma, problem.start, None, ())
-    if y.size < 32 or driver.planned < 8 or not contrast:
+    if y.size < LEAST_READINGS or driver.planned < 8 or not contrast:
         return without_pilot
-    if found := snapshot_pilot(driver, problem, schedule, known, sigma, warm):
-        return found
+    pilot = partial(Pilot, driver, problem, schedule, known=known, sigma=sigma, warm=warm)
+    if held := snapshot_readings(A):
+        return by_evenness(pilot(np.concatenate(held)), len(held[0]))
 
     # Readings far larger than the rest carry the coarse scene, and cannot be spared.
-    vital = np.abs(detail) > 4 * typical(detail)
-    validation = Validation(A, y, min(round(_HELD_SHARE * y.size), _MOST_HELD), vital)
-    if not validation.held.size:
+    vital = (np.abs(detail) > 4 * typical(detail)) | carries_mean(flat_response(A))
+    if not (spare := choose(vital, min(round(_HELD_SHARE * y.size), _MOST_HELD), "pilot")).size:
         return without_pilot
-    part = replace(problem, measurements=validation.measurements, operator=validation.operator)
-    part = part if warm else from_first_guess(part)
-    if not validation.operator.approximate and is_ill_conditioned(A):
-        return wiener_pilot(driver, part, validation, schedule, known, warm)
-    return pilot(driver, part, validation, schedule, known, sigma)
+    usual = pilot(spare)
+    is_hard = not usual.shown.approximate and is_ill_conditioned(A)
+    return by_noise_bound(usual) if is_hard else by_two_fits(usual)
 
 
 def _tune_refinement(
@@ -121,30 +154,15 @@ def _tune_refinement(
     quick = schedule_for(fast, problem.operator)
     draft = from_first_guess(problem) if warm else problem
     draft = replace(draft, prior=begin(fast, problem.operator))
-    unseen = Driver(driver.solver, quick.iterations)
+    unseen = Driver(driver.solver, quick.iterations, may_go_on=True)
     unseen.estimate = draft.start
     try:
         first = _tune_by_pilot(unseen, draft, quick, False, noise)
-        unseen.follow(first.problem, first.pending)
+        unseen.follow(first.problem, finish := first.finish(unseen.remaining))
     finally:
         driver.estimate = start = problem.start if warm else unseen.estimate
     known = first.known
     contrast = length(start - start.mean()) / math.sqrt(start.size) or known.contrast
     known = known.for_refinement(contrast)
-    done = tuple(stage._replace(name="draft", fast=True) for stage in first.done + first.pending)
-    pending = _finish(schedule, known, schedule.first * contrast, driver.remaining, False)
-    return Tuning(done, pending, replace(problem, start=start), known)
-
-
-def _finish(
-    schedule: Schedule, known: Estimates, first: float, iterations: int, fed_back: bool
-) -> tuple[Stage, ...]:
-    """The last `iterations`, on all the measurements, with sigma falling from `first`."""
-    last_fit = known.last_fit(schedule) if iterations > 1 else None
-    last = known.last_sigma(schedule)
-    first = max(first, last) if known.noise else first
-    fall = min(last / first, 1) if first else 1
-    sigmas = first * np.geomspace(1, fall, iterations - (last_fit is not None))
-    levels = tuple(known.level(schedule, sigma) for sigma in sigmas.tolist())
-    finish = Stage("finish", levels, fed_back)
-    return (finish,) if last_fit is None else (finish, Stage("finish", (last_fit,)))
+    done = tuple(stage._replace(name="draft", fast=True) for stage in first.done + finish)
+    return Tuning(done, replace(problem, start=start), schedule, known, schedule.first * contrast)

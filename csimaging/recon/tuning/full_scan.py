@@ -1,0 +1,91 @@
+"""The noise in a full scan, which has a reading for every pixel and so can be inverted.
+
+Held-out readings take a busy picture for a noisy one. That costs a full scan its exact answer, so
+the inverse has the last word. Noise is the same at every frequency, and shows in the plainest
+parts of the picture. What a scene itself has there is weaker at high frequencies than at low ones.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from csimaging.core.arrays import Array, length
+from csimaging.core.operator import Operator
+from csimaging.core.solver import Problem
+from csimaging.core.stream import Stream
+from csimaging.recon.tuning.estimates import LEAST_RHO, Estimates, typical
+
+_SIDE, _LEAST_PATCHES, _MOST_PATCHES = 8, 9, 2**12
+"""The picture is cut into patches of this side. The plainest quarter of them is looked at."""
+
+_BANDS = 2, 6, 9
+"""The low, middle and high frequencies of a patch begin at these sums of their two indices."""
+
+_WHITE, _NOT_WHITE = (1.3, 1.15), (3.5, 1.35)
+"""The low and the middle band over the high one: below both of the first they hold nothing but
+noise, and above either of the second they hold too much of the scene for noise to matter."""
+
+FULL = 0.9
+"""A scan with this ratio, or more, is nearly full."""
+
+_LITTLE, _ROUNDING = 0.1, 1e-5
+"""Noise is little below this share of the usual swing, and rounding below that of a reading."""
+
+
+def noise_in_spare_readings(camera: Operator, raw: Array, problem: Problem) -> float | None:
+    """The noise in a reading, if a full scan's spare `raw` readings show that there is little.
+
+    The sums of pairs are such readings. They hold noise alone, however busy the scene is.
+    """
+    A, y = problem.operator, problem.measurements
+    spare = np.count_nonzero(np.isfinite(raw)) - y.size
+    if (
+        y.size < FULL * problem.start.size
+        or camera.simplified(raw)[1].size == raw.size
+        or spare < 2
+    ):
+        return None
+    left = (raw - camera.forward(A.adjoint(A.solve_gram(y))))[np.isfinite(raw)]
+    noise = length(left - left.mean()) / math.sqrt(spare)
+    if noise > _LITTLE * typical(y):
+        return None
+    return noise * (noise > _ROUNDING * typical(raw[np.isfinite(raw)]))
+
+
+def with_noise_of_inverse(known: Estimates, whole: Problem, estimate: Array) -> Estimates:
+    """`known`, with its noise checked against the `estimate` once that fits all the readings."""
+    A, rho = whole.operator, LEAST_RHO * known.gain**2
+    if known.ratio < FULL:
+        return known
+    bands = _plainest(estimate + A.adjoint(A.solve_gram(whole.residual(estimate), rho)))
+    unit = Stream(0, "full scan").normal(whole.measurements.size).astype(estimate.dtype)
+    of_unit = _plainest(A.adjoint(A.solve_gram(unit.reshape(A.output_shape), rho)))
+    if bands is None or of_unit is None:
+        return known
+    *lower, most = bands / (of_unit * known.gain)
+    if np.greater(lower, np.multiply(_NOT_WHITE, most)).any() or most <= _ROUNDING * known.contrast:
+        return replace(known, noise=0.0, certain=False)
+    if np.less_equal(lower, np.multiply(_WHITE, most)).all():
+        return replace(known, noise=float(most), certain=True)
+    return replace(known, noise=min(known.noise, float(most)))
+
+
+def _plainest(x: Array) -> Array | None:
+    """The root mean square of each band in the plainest patches, or None if there are too few."""
+    from scipy.fft import dctn
+
+    height, width = (1, 2 * _SIDE) if x.ndim == 1 else (_SIDE, _SIDE)
+    x = np.atleast_2d(x)
+    down, across = len(x) // height, x.shape[1] // width
+    if down * across * math.prod(x.shape[2:]) < _LEAST_PATCHES:
+        return None
+    patches = x[: down * height, : across * width].reshape(down, height, across, width, -1)
+    patches = patches.transpose(0, 2, 4, 1, 3).reshape(-1, height, width)
+    patches = patches[:: len(patches) // _MOST_PATCHES | 1].astype(np.float64)
+    energy = dctn(patches, axes=(1, 2), norm="ortho") ** 2
+    band = np.digitize(np.indices((height, width)).sum(axis=0), _BANDS)
+    means = np.array([energy[:, band == k].mean(axis=1) for k in (1, 2, 3)])
+    # For each band the other two pick the patches. Its own noise would pick its weakest draws.
+    plain = np.argsort(means.sum(axis=0) - means, axis=1)[:, : max(len(patches) // 4, 3)]
+    return np.asarray(np.sqrt(np.take_along_axis(means, plain, axis=1).mean(axis=1)))
