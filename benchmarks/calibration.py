@@ -103,7 +103,11 @@ def sound() -> None:
     losses, warned = defaultdict[str, list[float]](list), Counter[str]()
     for number in SOUND:
         capture = sound_capture(number, photographs)
-        said, loss = capture.outcome()
+        try:
+            said, loss = capture.outcome()
+        except cs.DivergenceError:
+            print(f"{number}, {capture.camera}, noise {capture.noise}: the solver diverged.")
+            continue
         losses[capture.camera].append(loss)
         warned[capture.camera] += bool(said)
         if said:

@@ -18,6 +18,7 @@ from csimaging.core.arrays import Array, inner, length
 from csimaging.core.operator import flat_level, flat_response, scene_kind
 from csimaging.core.solver import Problem
 from csimaging.core.stream import Stream
+from csimaging.recon.holdout import without_brightness
 from csimaging.recon.sampling import interpolated, samples
 from csimaging.recon.tuning.estimates import expects_exact
 from csimaging.recon.tuning.full_scan import FULL
@@ -36,6 +37,9 @@ _FEW = 200
 
 _MODES = 300
 """The spectrum is level over one frequency for so many readings, so that those steps suffice."""
+
+_ROUNDING = 1e-6
+"""Readings that a flat scene explains to within this share hold nothing more."""
 
 _PROBED = 2**12
 """The likelihood is averaged over as many probes, up to four, as make about so many values."""
@@ -78,28 +82,34 @@ def linear_estimate(problem: Problem) -> Array:
     A, y = problem.operator, problem.measurements
     if _samples_frames(problem):
         return problem.clip(interpolated(A, y))
-    spectrum, level = _spectrum(problem), flat_level(A, y)
-    detail = (y - level * flat_response(A)).ravel().astype(np.float64)
-    if not (size := length(detail)):
-        return problem.clip(np.full(A.input_shape, level))
+    spectrum, light = _spectrum(problem), flat_response(A).ravel().astype(np.float64)
+    light *= bool(flat_level(A, light))  # Some cameras are blind to the brightness.
+
+    def detail(values: Array) -> Array:
+        """The brightness is fitted last, and has no part in the likelihood."""
+        return without_brightness(values.ravel().astype(np.float64), light)
 
     def scene(z: Array) -> Array:
         back = A.adjoint(z.reshape(y.shape).astype(y.dtype))
         return np.asarray(idctn(spectrum * dctn(back, norm="ortho"), norm="ortho"))
 
     def covariance(z: Array) -> Array:
-        return A.forward(scene(z)).ravel().astype(np.float64)
+        return detail(A.forward(scene(detail(z))))
 
-    values, weights, vectors = _lanczos(covariance, detail)
-    rhos = values.max() * np.geomspace(1e-9, 1e3, 100)[:, None]
-    # Twice the negative log-likelihood of a reading, with the scene's contrast at its best.
-    costs = np.log((weights**2 / (values + rhos)).sum(axis=1))
-    for part in range(probes := min(-(-_PROBED // y.size), 4)):
-        found, shares, _ = _lanczos(covariance, Stream(0, "linear", part).bits(y.size) - 0.5)
-        costs += (shares**2 * np.log(found + rhos)).sum(axis=1) / probes
-    chances = np.exp(-y.size / 2 * (costs - costs.min()))
-    z = chances / chances.sum() @ (weights / (values + rhos)) @ vectors
-    return problem.clip(level + size * scene(z))
+    x = np.zeros(A.input_shape)
+    if (size := length(detail(y))) > _ROUNDING * length(y):
+        values, weights, vectors = _lanczos(covariance, detail(y))
+        rhos = values.max() * np.geomspace(1e-9, 1e3, 100)[:, None]
+        # Twice the negative log-likelihood of a reading, with the scene's contrast at its best.
+        costs = np.log((weights**2 / (values + rhos)).sum(axis=1))
+        for part in range(probes := min(-(-_PROBED // y.size), 4)):
+            found, shares, _ = _lanczos(
+                covariance, detail(Stream(0, "linear", part).bits(y.size) - 0.5)
+            )
+            costs += (shares**2 * np.log(found + rhos)).sum(axis=1) / probes
+        chances = np.exp(-y.size / 2 * (costs - costs.min()))
+        x = size * scene(detail(chances / chances.sum() @ (weights / (values + rhos)) @ vectors))
+    return problem.clip(x + flat_level(A, problem.residual(x.astype(y.dtype))))
 
 
 def _samples_frames(problem: Problem) -> bool:

@@ -13,7 +13,7 @@ from csimaging.core.operator import Operator, flat_response, reading_count, scen
 _PATCH, _MOST_FILLED = 9, 2**16
 """A hole is at least so wide. To fill more pixels than so many would take too long."""
 
-_SWEEPS = 20
+_SWEEPS = 6
 """At each scale, an unseen pixel takes the mean of its neighbours so many times."""
 
 

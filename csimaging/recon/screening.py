@@ -20,21 +20,20 @@ from csimaging.recon.tuning.pilot import Pilot
 
 POINTS = "identity:ground=true"
 
-_GAINS = {"tv": (0, 0.15, 0.45, 0.7), POINTS: (0.15, 0.15, 0.3, 0.5), "dct": (0.2, 0.35, 0.9, 1.7)}
+_GAINS = {"tv": (0, 0.35, 0.6, 0.9), POINTS: (0.15, 0.15, 0.3, 0.5), "dct": (0.2, 0.35, 0.9, 1.7)}
 """The dB that a rival must gain in its first step, and after 2, 4 and 8. Few photographs do."""
 
 _SIGMAS = np.geomspace(1.0, 0.45, 8).tolist()
-"""Of those eight steps, over the held-out error."""
+"""Of those steps, over the held-out error. Total variation takes half, or it blurs thin lines."""
 
-_PLAIN_GAIN = 2.0
-"""In dB. Few photographs gain so much, even where the usual prior does."""
+_UNFINISHED = 3.2
+"""In dB. If the usual prior gains as much from those steps, it is too early to rule a rival out."""
 
 _BY_CHANCE = 12.0
 """Chance gains up to so many dB, over the number of held-out readings."""
 
-_FLAT, _MAYBE_FLAT = 0.37, 0.52
-"""Flat areas show in the mean slope over the root mean square slope. Below the first, total
-variation gets its trial at once, and below the second it takes its steps."""
+_FLAT = 0.63
+"""A picture may have flat areas if its mean slope is below this share of the root mean square."""
 
 _SAMPLED = 2**13
 """About so many slopes are looked at."""
@@ -55,32 +54,29 @@ class Screen:
         """Whether the built-in prior of this name is worth a trial."""
         if name not in _GAINS:  # A few steps say nothing of a prior for frames or bands.
             return True
-        if name == "tv" and self._evenness_of_slopes < _FLAT:
-            return True
         first, *later = _GAINS[name]
         if not self._error or self._first_gain(name) <= first:
             return False
-        for least, errors in zip(
-            later, self._steps(registry.built_in("transform", name)), strict=True
-        ):
+        for least, errors in zip(later, self._steps(name), strict=True):
             if not self._gain(self._at_best(errors)) > least:
                 return False
         # In the end the rival must gain by itself. The usual prior is only half way, and gains too.
         gain = self._gain(errors) - _BY_CHANCE / errors.size
-        return gain > least and (gain > _PLAIN_GAIN or gain > self._usual_gain)
+        return gain > least and not gain < self._usual_gain < _UNFINISHED
 
     def _first_gain(self, name: str) -> float:
         if name == "tv":  # The slopes stand in, which spares most runs the compiling of a kernel.
             has_failed = self._error > _FAILED * self._pilot.known.contrast
-            return float(has_failed or self._evenness_of_slopes < _MAYBE_FLAT)
+            return float(has_failed or _has_flat_areas(self._estimate))
         step = as_prior(registry.built_in("transform", name)).denoise(self._fitted, self._error)
         return self._gain(self._at_best(self._pilot.errors(step)))
 
     def _steps(self, name: str) -> Iterator[Array]:
         """The held-out errors after 2, 4 and 8 iterations."""
-        pilot, prior = self._pilot, as_prior(name)
+        pilot, prior = self._pilot, as_prior(registry.built_in("transform", name))
         A, known = pilot.problem.operator, replace(pilot.known, noise=0.0)
-        levels = [known.level(prior.schedule(scene_kind(A)), it * self._error) for it in _SIGMAS]
+        first = self._error / (2 if name == "tv" else 1)
+        levels = [known.level(prior.schedule(scene_kind(A)), it * first) for it in _SIGMAS]
         problem = replace(pilot.problem, prior=begin(prior, A), start=self._estimate, levels=levels)
         for count, step in enumerate(as_solver("gap").steps(problem), 1):
             if count in (2, 4, 8):
@@ -108,11 +104,9 @@ class Screen:
         z = problem.operator.solve_gram(problem.residual(x), self._pilot.levels[-1].rho)
         return np.asarray(x + problem.operator.adjoint(z))
 
-    @cached_property
-    def _evenness_of_slopes(self) -> float:
-        """Their mean over their root mean square, in a sample of the estimate's rows."""
-        x = self._estimate
-        step = max(x.size // _SAMPLED, 1)
-        here = x[:-1:step, :-1]
-        slopes = np.hypot(x[1::step, :-1] - here, x[:-1:step, 1:] - here)
-        return float(slopes.sum()) / (length(slopes) * math.sqrt(slopes.size) or math.nan)
+
+def _has_flat_areas(x: Array) -> bool:
+    step = max(x.size // _SAMPLED, 1)
+    here = x[:-1:step, :-1]
+    slopes = np.hypot(x[1::step, :-1] - here, x[:-1:step, 1:] - here)
+    return bool(slopes.sum() < _FLAT * length(slopes) * math.sqrt(slopes.size))

@@ -34,8 +34,11 @@ _OF_SIGNALS = "wavelet", "patch-dct", *_OF_PICTURES
 _SOLVED = 0.01
 """With a held-out error below this share of the contrast, a signal needs no other prior."""
 
-_ENOUGH_READINGS, _ENOUGH_HELD = 2**15, 2**11
-"""A trial runs on a strip of so many readings, and holds out further folds up to so many."""
+_ENOUGH_READINGS, _ENOUGH_UNKNOWNS = 2**15, 2**19
+"""A trial runs on a strip of the scene that has no more than about so many."""
+
+_ENOUGH_HELD = 2**10
+"""It holds out further folds, if need be, up to so many readings."""
 
 
 class Choice(str):
@@ -69,7 +72,8 @@ def chosen_prior(usual: Candidate, tuning: Tuning) -> Choice:
     usual = replace(usual, transform=name, in_full=True)
     if not (rivals := _worth_a_trial(usual, tuning)):
         return Choice(name)
-    if strip := brightest_strip(usual.readings, camera, _ENOUGH_READINGS):
+    enough = min(_ENOUGH_READINGS, round(tuning.known.ratio * _ENOUGH_UNKNOWNS))
+    if strip := brightest_strip(usual.readings, camera, enough):
         usual = usual.window(*strip)
     best, folds = usual, min(math.ceil(FOLDS * _ENOUGH_HELD / usual.folds.size), FOLDS)
     for rival in rivals:
@@ -99,5 +103,5 @@ def _is_sparse(usual: Candidate, tuning: Tuning) -> bool:
     if count < 2 * FOLDS or known.error <= _SOLVED * known.contrast:
         return True
     sizes = np.abs(x := usual.estimate())
-    fits = length(tuning.problem.residual(x)) < length(tuning.problem.measurements) / 10
+    fits = length(tuning.problem.residual(x)) < length(tuning.problem.measurements) / 3
     return bool(fits and np.count_nonzero(sizes > _SOLVED * sizes.max()) <= count / 2)

@@ -17,7 +17,7 @@ from csimaging.transforms._channels import cube_shape, from_planes, to_planes
 
 _DEFAULT_LEVELS = 4
 
-_COARSER = 0.7
+_COARSER = 0.85
 """Each coarser level of a picture holds more, so its threshold is this share of the one before."""
 
 _SHIFT_STEPS = np.array([0.7548776662, 0.5698402910])
@@ -96,7 +96,7 @@ class Wavelet(Transform):
         return x - _cropped(np.roll(noise, -shift, axes), x.shape)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return EXACTLY_SPARSE if scene == "signal" else Schedule(first=1.6)
+        return EXACTLY_SPARSE if scene == "signal" else Schedule(first=1.4, last=0.35, slack=0.45)
 
     def begin(self, scene: Scene) -> "Wavelet":
         """Within a run, `denoise` shifts a picture by another amount at each call.

@@ -118,3 +118,13 @@ def test_a_pickled_task_solves_without_its_files(csimg, samples):
     _, whole = csimg.solved("video.mat --iterations 5")
     Path("video.mat").unlink()
     assert np.array_equal(solve(*pickle.loads(sent)).image, whole[..., 8:])
+
+
+def test_photons_are_simulated_by_every_command_that_simulates(csimg, picture):
+    line = "scene.png --operator hadamard:split=true --ratio 0.5"
+    clean, noisy = (csimg.solved(f"{line} {flag}")[0] for flag in ("", "--photons 1e5"))
+    assert noisy["psnr_db"] < clean["psnr_db"] - 3
+    csimg.json(f"sense {line} --photons 1e5 -o capture.npz")
+    assert csimg.solved("capture.npz --truth scene.png")[0]["psnr_db"] == noisy["psnr_db"]
+    (cell,) = csimg.json(f"compare {line} --photons 1e5")["cells"]
+    assert cell["psnr_db"] == noisy["psnr_db"]

@@ -37,6 +37,7 @@ WITH_OPTIONS = [
     ("transform", "patch-dct:stride=3"),
     ("transform", "wavelet:name=haar,levels=1"),
     ("transform", "wavelet:name=bior4.4"),
+    ("transform", "identity:ground=true"),
     ("transform", "wavelet:name=db2,invariant=true"),
     ("transform", "tv:depth_weight=0"),
     ("solver", "gap:sparsity=8"),

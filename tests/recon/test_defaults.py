@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import csimaging as cs
 
 SOLVERS = ["gap", "ait", "fista", "admm"]
-PRIORS = ["patch-dct", "wavelet", "identity", "tv", "diffusion", "nonlocal:effort=0.1"]
+PRIORS = ["patch-dct", "dct", "wavelet", "identity", "tv", "diffusion", "nonlocal:effort=0.1"]
 
 
 def decibels(scene, camera, snr=None, **settings):

@@ -9,6 +9,7 @@ import csimaging as cs
 SIDES = st.integers(1, 40)
 SHAPES = st.tuples(SIDES) | st.tuples(SIDES, SIDES) | st.tuples(SIDES, SIDES, st.integers(1, 4))
 TRANSFORMS = [
+    "dct",
     "identity",
     "patch-dct",
     "patch-dct:stride=3",

@@ -4,8 +4,10 @@ A *pilot* holds some measurements out, to learn the size of the estimate's error
 is noise. The *finish* then runs on all the measurements, fitting them as closely as the noise
 allows, while sigma falls to the size of that error.
 
-`stages` picks the pilot and plans the finish. `pilot` and `evidence` serve most cameras, and
-`ill_conditioned`, `blurred` and `snapshot` serve the cameras that they are named for.
+`plan` starts the `pilot` and plans the finish. What differs between cameras is how the held-out
+errors tell the noise: `two_fits` serves most, with `noise_evidence` and `full_scan`, and
+`ill_conditioned` and `snapshot` serve those that they are named for. A `blurred` picture shows its
+noise in its spectrum, and needs nothing held out.
 """
 
 from csimaging.recon.tuning.plan import Tuning, schedule_for, tune

@@ -1,4 +1,4 @@
-"""The pilot for a camera that blurs, whose readings show their noise in their power spectrum.
+"""The noise of a camera that blurs, which shows in the power spectrum of its readings.
 
 Held-out readings of a blur are easy to predict, however wrong the picture is. The spectrum tells
 both the noise and the error to expect, so this pilot uses every reading. It only has to find how

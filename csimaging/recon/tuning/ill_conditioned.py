@@ -1,4 +1,4 @@
-"""The pilot for an operator that sees some directions far more weakly than others.
+"""The noise under an operator that sees some directions far more weakly than others.
 
 Speckle, fringes, dependent rows, rows of unequal strength and more readings than pixels all give
 AAᵀ many eigenvalues near zero. A close fit would magnify the faintest noise without limit, and the

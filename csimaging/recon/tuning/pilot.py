@@ -95,10 +95,8 @@ class Pilot:
         for step in driver.run(replace(self.problem, levels=falling()), "pilot"):
             yield step
             if may_go_on and self.remaining in (0, third):
-                error = (
-                    length(self.errors(step.estimate)) / math.sqrt(self.held.size) / self.known.gain
-                )
-                falls_fast = _EXACT * self.known.contrast < error < _FAST_FALL * before
+                error = self._relative_error(step.estimate)
+                falls_fast = _EXACT < error < _FAST_FALL * before
                 if falls_fast and len(self.levels) < most:
                     self.remaining, driver.planned = third, driver.planned + third
                 before = error
@@ -110,3 +108,8 @@ class Pilot:
         stages = (Stage("pilot", tuple(self.levels)),)
         feedback = last.projected - last.estimate
         return PilotResult(self.known, self.sigma, last.estimate, feedback, stages, self)
+
+    def _relative_error(self, x: Array) -> float:
+        """The root mean square error on the held-out readings, over the contrast."""
+        unit = math.sqrt(self.held.size) * self.known.gain * self.known.contrast
+        return length(self.errors(x)) / unit
