@@ -8,8 +8,9 @@ import numpy as np
 from csimaging.execution.mosaic import sample
 from csimaging.execution.task import Task
 from csimaging.execution.tiles import Tile, blend
-from csimaging.recon.reconstruct import Plan, plan_for
+from csimaging.recon.reconstruct import plan_for
 from csimaging.recon.result import Result
+from csimaging.recon.run import Plan
 
 _MOST_SCORED = 2**21
 """A partial result with more values is not scored, as that would keep the user waiting."""

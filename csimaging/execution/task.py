@@ -17,8 +17,9 @@ from csimaging.core.spec import PluginSpec, Prebuilt
 from csimaging.recon.adapters import as_operator, as_prior, as_solver
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.driver import Callback
-from csimaging.recon.reconstruct import Plan, reconstruct, reconstruct_tile
+from csimaging.recon.reconstruct import reconstruct, reconstruct_tile
 from csimaging.recon.result import Record, Result
+from csimaging.recon.run import Plan
 from csimaging.recon.selection import Choice
 
 

@@ -25,7 +25,6 @@ _SUITS = {
     "dct": "tones, fringes and lattices",
     "wavelet": "smooth stretches with a few breaks",
     "patch-dct": "local texture",
-    "motion": "frames of a video",
     "spectral": "bands of a spectrum",
 }
 _OF_PICTURES = "tv", POINTS, "dct"

@@ -80,8 +80,7 @@ class Wavelet(Transform):
         planes, axes = self._padded(x), _axes(x.shape)
         fall = _COARSER if x.ndim > 1 else 1
         thresholds = [2 * sigma * fall**level for level in range(self._levels_for(x.shape))]
-        # The decimated transform of a wavelet that is not orthogonal can magnify errors.
-        if self._invariant or not pywt.Wavelet(self._name).orthogonal:
+        if self._is_undecimated:
             return x - _cropped(_undecimated_noise(planes, axes, self._name, thresholds), x.shape)
         shift = np.zeros(len(axes), int)
         if self._turn is not None and x.ndim > 1:
@@ -96,7 +95,12 @@ class Wavelet(Transform):
         return x - _cropped(np.roll(noise, -shift, axes), x.shape)
 
     def schedule(self, scene: Scene) -> Schedule:
-        return EXACTLY_SPARSE if scene == "signal" else Schedule(first=1.4, last=0.35, slack=0.45)
+        if scene == "signal":
+            return EXACTLY_SPARSE
+        if self._is_undecimated:
+            return Schedule(first=1.4, last=0.5)
+        # Each shift leaves other errors, which the slack keeps the solver from feeding back.
+        return Schedule(first=1.4, last=0.35, slack=0.45)
 
     def begin(self, scene: Scene) -> "Wavelet":
         """Within a run, `denoise` shifts a picture by another amount at each call.
@@ -106,6 +110,11 @@ class Wavelet(Transform):
         run = Wavelet(self._name, self._levels, self._invariant)
         run._turn = 0
         return run
+
+    @property
+    def _is_undecimated(self) -> bool:
+        """Whether `denoise` is. Decimated, a wavelet that is not orthogonal can magnify errors."""
+        return self._invariant or not pywt.Wavelet(self._name).orthogonal
 
     def _levels_for(self, shape: Shape) -> int:
         return self._levels or min(_DEFAULT_LEVELS, max(1, min(shape[:2]).bit_length() - 3))

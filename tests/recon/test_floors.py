@@ -79,7 +79,7 @@ def test_a_few_readings_give_no_worse_than_the_linear_estimate(photograph, count
     x, losses = photograph[::2, ::2][8:56, 8:56], []
     cosines = np.kron(*2 * [scipy.fft.dct(np.eye(48), norm="ortho", axis=0)])
     power = (1 + np.hypot(*np.indices(x.shape)).ravel()) ** -2.6
-    for _ in range(4):
+    for _ in range(12):
         A = rng.integers(0, 2, (count, x.size)) - 0.4
         smooth = A @ cosines.T * power @ cosines
         plain = np.linalg.solve(A @ smooth.T, A @ x.ravel()) @ smooth

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import scipy.sparse
+import skimage.data
 from scipy import ndimage
 
 import csimaging as cs
@@ -80,8 +81,9 @@ def test_the_iterations_asked_for_are_run_whatever_is_chosen():
 
 
 def test_a_run_goes_on_while_it_gains_unless_the_iterations_are_given():
+    x = 255 * skimage.data.shepp_logan_phantom()[::3, ::3][:128, :128]
     (free, better), (fixed, worse) = (
-        solved(points(ground=0), 0.3, transform="tv", iterations=count) for count in (None, 60)
+        solved(x, 0.17, transform="tv", iterations=count) for count in (None, 60)
     )
     assert free.iterations > fixed.iterations == 60
     assert better > worse + 3

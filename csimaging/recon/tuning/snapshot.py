@@ -22,7 +22,7 @@ _PILOT_SHARE = 0.6
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
 _LEAST_READINGS = 2**10
-_WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.76, 0.88, 0.84)
+_WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.76, 0.87, 0.82)
 """The evenness from which errors begin to count as noise, from which they all do, and from which
 that is reported. Pure noise has 1. Clean clips have up to 0.7, and up to 0.8 when each error is
 divided by the root of its light, as photon noise calls for."""

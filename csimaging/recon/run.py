@@ -1,0 +1,180 @@
+"""One reconstruction: its plugins, its usable readings, its plan and its result."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimaging.core.arrays import Array, finite_array, shaped
+from csimaging.core.errors import DataWarning, InputError
+from csimaging.core.operator import Operator, scene_kind
+from csimaging.core.solver import Problem, Solver
+from csimaging.recon.adapters import (
+    PriorLike,
+    as_prior,
+    as_solver,
+    default_transform,
+)
+from csimaging.recon.arguments import Bounds
+from csimaging.recon.colour_video import begin
+from csimaging.recon.dead_readings import dead_readings
+from csimaging.recon.driver import Callback, Driver, Stage
+from csimaging.recon.holdout import held_out, holdout_score
+from csimaging.recon.linear import LINEAR_NOTE, linear_estimate, linear_share
+from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
+from csimaging.recon.result import Result
+from csimaging.recon.sampling import with_holes_filled
+from csimaging.recon.selection import Choice, chosen_prior
+from csimaging.recon.tuning import Tuning, schedule_for, tune
+from csimaging.recon.tuning.full_scan import noise_in_spare_readings
+from csimaging.recon.validation import Candidate
+
+_UNSCHEDULED_ITERATIONS = 500
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What tuning settled. Every tile of a scene follows one, so it must be picklable.
+
+    Left alone, each tile would judge contrast and noise by itself, and one would come out
+    smoother than the next.
+    """
+
+    done: tuple[Stage, ...]
+    finish: tuple[Stage, ...]
+    usual: str
+    """The name of the usual prior of the whole scene's operator."""
+    choice: Choice | None
+    """None if the user named the prior."""
+    linear_share: float
+    found_noise: bool
+    noise_std: float | None
+    seconds: float
+    """The time that tuning took."""
+
+
+class Run:
+    """One reconstruction's plugins, and the problem that its usable readings pose."""
+
+    def __init__(
+        self,
+        readings: Array,
+        camera: Operator,
+        transform: PriorLike | None,
+        solver: str | Solver,
+        bounds: Bounds | None,
+        holdout: float | None,
+        *,
+        start: ArrayLike | None = None,
+        usual: str | None = None,
+    ) -> None:
+        self.scene, self.solver = scene_kind(camera), as_solver(solver)
+        self._usual, self._is_open = usual or default_transform(camera), transform is None
+        self._transform: PriorLike = Choice(self._usual) if transform is None else transform
+        self._prior = as_prior(self._transform)
+        self.fast = self._prior if isinstance(self._transform, Choice) else as_prior(self._usual)
+        self._camera, self._held, self._warm = camera, held_out(camera, holdout), start is not None
+        self._raw, faults = _without_faults(camera, readings)
+        self._warnings: list[str] = []
+        for fault in faults:
+            self.warn(fault, stacklevel=4)
+
+        self._shown = np.where(self._held, np.nan, self._raw)
+        problem = posed(camera, self._shown, self._prior, bounds, self.solver.scheduled)
+        dtype = problem.start.dtype
+        if start is not None:
+            start = finite_array(start, "start", dtype)
+            start = shaped(start, problem.start.shape, "start", dtype)
+            problem = replace(problem, start=problem.clip(start.copy()))
+        elif self.solver.scheduled:
+            problem = from_first_guess(problem)
+        self.problem = problem
+
+    def warn(self, message: str, stacklevel: int) -> None:
+        self._warnings.append(message)
+        warnings.warn(message, DataWarning, stacklevel=stacklevel)
+
+    def driver(self, iterations: int | None, callback: Callback | None) -> Driver:
+        schedule = schedule_for(self._prior, self._camera)
+        usual = schedule.iterations if self.solver.scheduled else _UNSCHEDULED_ITERATIONS
+        return Driver(self.solver, iterations or usual, callback, may_go_on=iterations is None)
+
+    def plan(self, driver: Driver, given: float | None) -> tuple[Problem, Plan]:
+        """Tune, for the noise if that is `given`. Return what is left to solve, and the plan."""
+        if (noise := given) is None:
+            noise = noise_in_spare_readings(self._camera, self._shown, self.problem)
+        tuning = self._tune(driver, noise)
+        if self._is_open:
+            usual = Candidate(self._shown, self._camera, bounds=self.problem.bounds, noise=noise)
+            self._transform = chosen_prior(usual, tuning)
+        if self._is_open and self._transform != self._usual:
+            tuning = self._tune_chosen(driver, noise)
+        choice = self._transform if isinstance(self._transform, Choice) else None
+        share = linear_share(tuning) if choice else 0.0
+        # What a poorer prior fails to explain would pass for noise.
+        credible = tuning.schedule.refines or type(self._prior) is type(self.fast)
+        found = tuning.known.noise_std if credible and noise is None else noise
+        return tuning.problem, Plan(
+            done=tuning.done,
+            finish=tuning.finish(driver.remaining),
+            usual=self._usual,
+            choice=choice,
+            linear_share=share,
+            found_noise=tuning.known.noise > 0,
+            noise_std=(found or None) if given is None else given,
+            seconds=driver.seconds,
+        )
+
+    def _tune(self, driver: Driver, noise: float | None) -> Tuning:
+        schedule = schedule_for(self._prior, self._camera)
+        return tune(driver, self.problem, schedule, self.fast, warm=self._warm, noise=noise)
+
+    def _tune_chosen(self, driver: Driver, noise: float | None) -> Tuning:
+        """The chosen prior's pilot runs unseen, and its finish follows the history so far."""
+        self._prior = self.fast = as_prior(self._transform)
+        self.problem = replace(self.problem, prior=begin(self._prior, self._camera))
+        asked = None if driver.may_go_on else driver.planned
+        tuning = self._tune(unseen := self.driver(asked, None), noise)
+        driver.planned = asked or len(driver.history) + unseen.remaining
+        return tuning
+
+    def result(self, driver: Driver, noise_std: float | None, plan: Plan | None) -> Result:
+        image, scored, prior, notes = driver.estimate, self._held.any(), self._transform, []
+        if isinstance(prior, Choice) and prior != self._usual:
+            notes.append(prior.note)
+        if plan and (share := plan.linear_share) and driver.finished:
+            image = image + share * (linear_estimate(self.problem) - image)
+            notes.append(LINEAR_NOTE)
+        if plan and plan.choice and driver.finished:
+            image = self.problem.clip(with_holes_filled(self.problem.operator, image))
+        return Result(
+            image=image,
+            history=tuple(driver.history),
+            stop_reason=driver.stop_reason,
+            seconds=driver.seconds,
+            noise_std=noise_std,
+            holdout_db=holdout_score(self._camera, self._raw, self._held, image)
+            if scored
+            else None,
+            warnings=tuple(self._warnings),
+            notes=tuple(notes),
+            transform=str(prior) if isinstance(prior, str) else None,
+            kind=self.scene,
+        )
+
+
+def _without_faults(camera: Operator, readings: Array) -> tuple[Array, list[str]]:
+    """The readings with NaN for any that cannot be used, and a warning about those."""
+    raw = shaped(np.asarray(readings), tuple(camera.output_shape), "measurements", camera.dtype)
+    masked = (
+        np.reshape(mask, raw.shape) if np.ndim(mask := getattr(readings, "mask", False)) else mask
+    )
+    missing, messages = ~np.isfinite(raw) | masked, []
+    dead = dead_readings(np.where(missing, np.nan, raw), camera)
+    for flags, fault in ((missing ^ masked, "NaN or infinite"), (dead, "dead (zero amid light)")):
+        if count := np.count_nonzero(flags):
+            messages.append(f"{count} of {raw.size} readings are {fault}, and were left out.")
+    if missing.all():
+        raise InputError(NOTHING_USABLE)
+    return np.where(missing | dead, np.nan, raw), messages
