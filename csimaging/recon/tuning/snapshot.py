@@ -22,12 +22,13 @@ _PILOT_SHARE = 0.6
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
 _LEAST_READINGS = 2**10
-_WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.76, 0.87, 0.82)
+_WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.64, 0.85, 0.75)
 """The evenness from which errors begin to count as noise, from which they all do, and from which
-that is reported. Pure noise has 1. Clean clips have up to 0.7, and up to 0.8 when each error is
-divided by the root of its light, as photon noise calls for."""
+that is reported. Pure noise has 1, and clean clips have up to 0.7."""
 _DARK = 0.03
 """Even a black pixel is taken to have the noise of this share of the mean light."""
+_SHADOW = 0.2
+"""Below this share of the mean light, photons are too few to measure their noise by."""
 _MEAN_ROOT = 0.8222
 """The mean of √|z| for a standard normal z."""
 
@@ -43,21 +44,40 @@ def snapshot_readings(A: Operator) -> tuple[Array, Array] | None:
 def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
     """Run a pilot whose first held-out readings are the `dim` ones."""
     told, mean = pilot.known.certain, float(pilot.whole.measurements.mean())
+    plain = _plainest(pilot, dim)
     for step in pilot.steps(_PILOT_SHARE):
         errors = pilot.errors(step.estimate, ignore_brightness=False).astype(np.float64)
-        light = np.maximum((pilot.readings - errors / 2) / (mean or 1), 0)
+        growth = _photon_growth(pilot.readings - errors / 2, mean)
         errors /= pilot.known.gain
         pilot.known = known = replace(pilot.known, error=typical(errors[dim:]))
         if told:
             continue
-        usual, evenness = _evenness(errors, dim)
+        usual, evenness = _evenness(errors, slice(dim))
         noise, certain = min(usual * _share(evenness, _WHITE), known.error), evenness > _WHITE[2]
-        usual, of_photons = _evenness(errors / np.sqrt((light + _DARK) / (1 + _DARK)), dim)
-        if of_photons > evenness:
-            noise = max(noise, usual * _share(of_photons, _PHOTON))
-            certain |= of_photons > _PHOTON[2]
+        usual, evenness = _evenness(errors / growth, plain)
+        if evenness > _evenness(errors, plain)[1]:
+            noise = max(noise, usual * _share(evenness, _PHOTON))
+            certain |= evenness > _PHOTON[2]
         pilot.known = replace(known, noise=noise, certain=certain)
     return pilot.result(step)
+
+
+def _photon_growth(readings: Array, mean: float) -> Array:
+    """The photon noise of each reading, over that of a `mean` one."""
+    return np.asarray(np.sqrt((np.maximum(readings / (mean or 1), 0) + _DARK) / (1 + _DARK)))
+
+
+def _plainest(pilot: Pilot, dim: int) -> Array:
+    """The half of the well lit `dim` readings whose neighbours the first guess explains best.
+
+    The errors of a texture grow with the light too, so photon noise is sought away from textures.
+    """
+    y, places = pilot.whole.measurements, pilot.held[:dim, None] + np.r_[-4:0, 1:5]
+    left = np.abs(pilot.whole.residual(pilot.problem.start).take(places, mode="clip"))
+    around = y.take(places, mode="clip")
+    left /= _photon_growth(around, float(y.mean()))
+    lit = around.mean(axis=1) > _SHADOW * y.mean()
+    return np.lexsort((left.mean(axis=1), ~lit))[: max(np.count_nonzero(lit) // 2, dim // 8)]
 
 
 def _held_out(light: Array) -> tuple[Array, Array]:
@@ -85,12 +105,12 @@ def _is_local(operator: Operator, held: Array) -> bool:
     return bool(max(rows.std() / shape[0], columns.std() / shape[1]) >= 0.1)
 
 
-def _evenness(errors: Array, dim: int) -> tuple[float, float]:
-    """The usual size of the first `dim` errors, and that over the root mean square of all.
+def _evenness(errors: Array, some: Array | slice) -> tuple[float, float]:
+    """The usual size of `some` errors, and that over the root mean square of all.
 
     Both are means, so no single reading or region can tip them.
     """
-    usual = (float(np.sqrt(np.abs(errors[:dim])).mean()) / _MEAN_ROOT) ** 2
+    usual = (float(np.sqrt(np.abs(errors[some])).mean()) / _MEAN_ROOT) ** 2
     return usual, usual / (math.sqrt(np.mean(errors**2)) or 1)
 
 
