@@ -25,6 +25,9 @@ _LEAST_READINGS = 2**10
 _WHITE, _PHOTON = (0.55, 1.0, 0.8), (0.64, 0.85, 0.75)
 """The evenness from which errors begin to count as noise, from which they all do, and from which
 that is reported. Pure noise has 1, and clean clips have up to 0.7."""
+_EVENER = 0.1, 0.18
+"""Allowing for the light must raise the evenness by the first of these for photon noise to count,
+and by the second for it to count in full. A texture under even light shows no such rise."""
 _DARK = 0.03
 """Even a black pixel is taken to have the noise of this share of the mean light."""
 _SHADOW = 0.2
@@ -55,9 +58,9 @@ def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
         usual, evenness = _evenness(errors, slice(dim))
         noise, certain = min(usual * _share(evenness, _WHITE), known.error), evenness > _WHITE[2]
         usual, evenness = _evenness(errors / growth, plain)
-        if evenness > _evenness(errors, plain)[1]:
-            noise = max(noise, usual * _share(evenness, _PHOTON))
-            certain |= evenness > _PHOTON[2]
+        growing = float(np.interp(evenness - _evenness(errors, plain)[1], _EVENER, (0, 1)))
+        noise = max(noise, usual * _share(evenness, _PHOTON) * growing)
+        certain |= evenness > _PHOTON[2] and growing > 0.5
         pilot.known = replace(known, noise=noise, certain=certain)
     return pilot.result(step)
 
