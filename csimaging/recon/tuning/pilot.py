@@ -17,8 +17,8 @@ from csimaging.recon.problem import from_first_guess
 from csimaging.recon.subset import Subset
 from csimaging.recon.tuning.estimates import Estimates
 
-_FAST_FALL = 0.65
-"""The pilot goes on if a third of its iterations took the held-out error below this share."""
+_FAST_FALL = 0.95
+"""The pilot goes on if, in its last third, an iteration cut the held-out error to this share."""
 
 _MOST_ITERATIONS = 6
 """It goes on by a third at a time, up to so many times its planned iterations."""
@@ -96,7 +96,7 @@ class Pilot:
             yield step
             if may_go_on and self.remaining in (0, third):
                 error = self._relative_error(step.estimate)
-                falls_fast = _EXACT < error < _FAST_FALL * before
+                falls_fast = _EXACT < error < _FAST_FALL**third * before
                 if falls_fast and len(self.levels) < most:
                     self.remaining, driver.planned = third, driver.planned + third
                 before = error
