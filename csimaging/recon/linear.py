@@ -20,7 +20,7 @@ from csimaging.core.solver import Problem
 from csimaging.core.stream import Stream
 from csimaging.recon.holdout import without_brightness
 from csimaging.recon.sampling import interpolated, samples
-from csimaging.recon.tuning.estimates import expects_exact
+from csimaging.recon.tuning.estimates import expects_exact, typical
 from csimaging.recon.tuning.full_scan import FULL
 from csimaging.recon.tuning.plan import LEAST_READINGS, Tuning
 
@@ -62,12 +62,12 @@ def linear_share(tuning: Tuning) -> float:
         return 0.0
     if pilot is None:
         return _USUAL_SHARE * (count < LEAST_READINGS and known.ratio < _RATIOS[-1])
+    errors = pilot.errors(problem.start)
     # A full scan errs by no more than its noise, however hard its readings are to predict.
-    error = known.noise if known.ratio >= FULL else known.error
+    error = known.noise if known.ratio >= FULL else typical(errors) / known.gain
     says_little = error > np.interp(known.ratio, _RATIOS, _LARGE_ERRORS) * known.contrast
     if not (says_little or _samples_frames(problem)):
         return 0.0
-    errors = pilot.errors(problem.start)
     change = errors - pilot.errors(linear_estimate(pilot.problem))
     # Least squares, in which the usual share counts for more the noisier the errors are.
     weight = inner(errors, errors) / errors.size / _SHARE_SPREAD**2
@@ -103,9 +103,8 @@ def linear_estimate(problem: Problem) -> Array:
         # Twice the negative log-likelihood of a reading, with the scene's contrast at its best.
         costs = np.log((weights**2 / (values + rhos)).sum(axis=1))
         for part in range(probes := min(-(-_PROBED // y.size), 4)):
-            found, shares, _ = _lanczos(
-                covariance, detail(Stream(0, "linear", part).bits(y.size) - 0.5)
-            )
+            probe = Stream(0, "linear", part).uniform(y.size) - 0.5
+            found, shares, _ = _lanczos(covariance, detail(probe))
             costs += (shares**2 * np.log(found + rhos)).sum(axis=1) / probes
         chances = np.exp(-y.size / 2 * (costs - costs.min()))
         x = size * scene(detail(chances / chances.sum() @ (weights / (values + rhos)) @ vectors))

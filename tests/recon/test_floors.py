@@ -89,6 +89,16 @@ def test_a_few_readings_give_no_worse_than_the_linear_estimate(photograph, count
     assert np.mean(losses) < 0.2
 
 
+@pytest.mark.filterwarnings("ignore::csimaging.DataWarning")
+@pytest.mark.parametrize("spec", ["hadamard", "hadamard:split=true", "binary:signed=false"])
+def test_a_handful_of_readings_gives_a_picture_of_the_right_brightness(photograph, spec):
+    x = photograph[::8, ::8]
+    for count in range(1, 7):
+        camera = cs.operator(spec, shape=x.shape, ratio=count / x.size)
+        image = cs.reconstruct(camera.forward(x), camera).image
+        assert image.mean() == pytest.approx(x.mean(), rel=0.15)
+
+
 @pytest.mark.parametrize("share", [0.15, 0.6])
 def test_a_mask_times_a_picture_equals_the_selection_of_its_pixels(photograph, share, rng):
     x = photograph[::2, ::2]
