@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -60,15 +59,12 @@ class Option:
             raise InputError(f"The option {self.name} takes {self.expects}, not {value!r}.")
 
 
-_signature = lru_cache(inspect.signature)
-
-
 def options_of(plugin: type) -> dict[str, Option]:
     """The options of a plugin class, in the order of its signature."""
     scope = vars(sys.modules[plugin.__module__]) if plugin.__module__ in sys.modules else {}
     return {
         name: Option(name, _annotation(parameter, scope), parameter.default)
-        for name, parameter in _signature(plugin).parameters.items()
+        for name, parameter in inspect.signature(plugin).parameters.items()
         if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
     }
 

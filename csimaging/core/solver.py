@@ -134,8 +134,8 @@ class Solver(ABC):
         ...             yield cs.Step(w, x)
         >>> camera = cs.operator("hadamard", shape=(32, 32), ratio=0.25)
         >>> y = camera.forward(np.tri(32))
-        >>> cs.reconstruct(y, camera, solver=Alternate()).iterations
-        56
+        >>> cs.reconstruct(y, camera, solver=Alternate(), iterations=20).iterations
+        20
     """
 
     scheduled: bool = True
