@@ -28,6 +28,8 @@ that is reported. Pure noise has 1, and clean clips have up to 0.7."""
 _EVENER = 0.1, 0.18
 """Allowing for the light must raise the evenness by the first of these for photon noise to count,
 and by the second for it to count in full. A texture under even light shows no such rise."""
+_TEXTURE = 0.76
+"""The errors of a texture are seldom more even, so the rise is counted from no higher than this."""
 _DARK = 0.03
 """Even a black pixel is taken to have the noise of this share of the mean light."""
 _SHADOW = 0.2
@@ -58,7 +60,9 @@ def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
         usual, evenness = _evenness(errors, slice(dim))
         noise, certain = min(usual * _share(evenness, _WHITE), known.error), evenness > _WHITE[2]
         usual, evenness = _evenness(errors / growth, plain)
-        growing = float(np.interp(evenness - _evenness(errors, plain)[1], _EVENER, (0, 1)))
+        as_white = _evenness(errors, plain)[1]
+        rise = evenness - min(as_white, _TEXTURE) if evenness > as_white else 0.0
+        growing = float(np.interp(rise, _EVENER, (0, 1)))
         noise = max(noise, usual * _share(evenness, _PHOTON) * growing)
         certain |= evenness > _PHOTON[2] and growing > 0.5
         pilot.known = replace(known, noise=noise, certain=certain)
