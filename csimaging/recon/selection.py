@@ -11,8 +11,9 @@ import numpy as np
 
 from csimaging.core import registry
 from csimaging.core.arrays import length
-from csimaging.core.operator import Operator, scene_kind
+from csimaging.core.operator import Operator, flat_response, scene_kind
 from csimaging.recon.adapters import default_transform
+from csimaging.recon.holdout import without_brightness
 from csimaging.recon.sampling import samples
 from csimaging.recon.screening import POINTS, Screen
 from csimaging.recon.sliding import slides
@@ -102,5 +103,8 @@ def _is_sparse(usual: Candidate, tuning: Tuning) -> bool:
     if count < 2 * FOLDS or known.error <= _SOLVED * known.contrast:
         return True
     sizes = np.abs(x := usual.estimate())
-    fits = length(tuning.problem.residual(x)) < length(tuning.problem.measurements) / 3
-    return bool(fits and np.count_nonzero(sizes > _SOLVED * sizes.max()) <= count / 2)
+    # Under 0/1 patterns the readings are nearly all brightness, which any estimate explains.
+    y, light = tuning.problem.measurements, flat_response(tuning.problem.operator)
+    fits = length(tuning.problem.residual(x)) < length(without_brightness(y, light)) / 3
+    few = min(count / 2, x.size / 4)  # More spikes would nearly fit any signal.
+    return bool(fits and np.count_nonzero(sizes > _SOLVED * sizes.max()) <= few)

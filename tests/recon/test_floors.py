@@ -51,6 +51,16 @@ def test_a_spectrometers_full_scan_is_no_worse_than_its_inverse(photograph, rng)
         assert cs.psnr(cube, capture.reconstruct().image, 1) > cs.psnr(cube, inverse, 1) - 0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("noise", "least"), [(0, 40), (0.03, 20)])
+def test_a_square_matrix_of_zeros_and_ones_gives_back_a_dense_signal(seed, noise, least):
+    random = np.random.default_rng(seed)
+    x = np.sin(np.arange(256) * random.uniform(0.1, 1.5, (3, 1))).mean(axis=0)
+    matrix = (random.random((256, 256)) < 0.5) * 1.0
+    y = matrix @ x + random.normal(0, noise * (matrix @ x).std(), 256)
+    assert cs.psnr(x, cs.reconstruct(y, matrix).image, 1) > least
+
+
 @pytest.mark.parametrize("snr", [None, 35])
 def test_more_measurements_never_hurt(photograph, snr):
     x = photograph[20:84, 30:94]

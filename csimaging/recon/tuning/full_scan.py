@@ -29,6 +29,9 @@ noise, and above either of the second they hold too much of the scene for noise 
 FULL = 0.9
 """A scan with this ratio, or more, is nearly full."""
 
+_NEARLY_EXACT, _MARGIN = 2.0**-16, 2.0
+"""The ρ of an ill-conditioned inverse. Its few weakest directions decide, hence the margin."""
+
 _LITTLE, _ROUNDING = 0.1, 1e-5
 """Noise is little below this share of the usual swing, and rounding below that of a reading."""
 
@@ -55,20 +58,34 @@ def noise_in_spare_readings(camera: Operator, raw: Array, problem: Problem) -> f
 
 def with_noise_of_inverse(known: Estimates, whole: Problem, estimate: Array) -> Estimates:
     """`known`, with its noise checked against the `estimate` once that fits all the readings."""
-    A, rho = whole.operator, LEAST_RHO * known.gain**2
-    if known.ratio < FULL:
+    if (bands := _as_noise(known, whole, estimate, LEAST_RHO)) is None:
         return known
-    bands = _plainest(estimate + A.adjoint(A.solve_gram(whole.residual(estimate), rho)))
-    unit = Stream(0, "full scan").normal(whole.measurements.size).astype(estimate.dtype)
-    of_unit = _plainest(A.adjoint(A.solve_gram(unit.reshape(A.output_shape), rho)))
-    if bands is None or of_unit is None:
-        return known
-    *lower, most = bands / (of_unit * known.gain)
+    *lower, most = bands
     if np.greater(lower, np.multiply(_NOT_WHITE, most)).any() or most <= _ROUNDING * known.contrast:
         return replace(known, noise=0.0, certain=False)
     if np.less_equal(lower, np.multiply(_WHITE, most)).all():
         return replace(known, noise=float(most), certain=True)
     return replace(known, noise=min(known.noise, float(most)))
+
+
+def most_noise(known: Estimates, whole: Problem, estimate: Array) -> float:
+    """The most noise that the inverse of an ill-conditioned scan can be hiding.
+
+    Such an inverse magnifies noise, so the bound is far closer than that of held-out readings.
+    """
+    bands = _as_noise(known, whole, estimate, _NEARLY_EXACT)
+    return math.inf if bands is None else _MARGIN * float(bands[-1])
+
+
+def _as_noise(known: Estimates, whole: Problem, estimate: Array, rho: float) -> Array | None:
+    """For each band of the fitted `estimate`, the noise that would fill it. None if not known."""
+    A, rho = whole.operator, rho * known.gain**2
+    if known.ratio < FULL:
+        return None
+    bands = _plainest(estimate + A.adjoint(A.solve_gram(whole.residual(estimate), rho)))
+    unit = Stream(0, "full scan").normal(whole.measurements.size).astype(estimate.dtype)
+    of_unit = _plainest(A.adjoint(A.solve_gram(unit.reshape(A.output_shape), rho)))
+    return None if bands is None or of_unit is None else bands / (of_unit * known.gain)
 
 
 def _plainest(x: Array) -> Array | None:

@@ -20,6 +20,7 @@ from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
 from csimaging.core.stream import Stream
 from csimaging.recon.tuning.estimates import LEAST_RHO, Estimates, expects_exact, typical
+from csimaging.recon.tuning.full_scan import most_noise
 from csimaging.recon.tuning.pilot import Pilot, PilotResult
 
 _UNEXPLAINED = 0.03
@@ -91,6 +92,9 @@ def by_noise_bound(pilot: Pilot) -> PilotResult:
         noise = max(max(fitted**0.4, least_share) * most, bound.rounding)
         certain = least > 0.5 * most and most > 100 * bound.rounding
         pilot.known = replace(pilot.known, noise=noise, certain=certain)
+    if not told:
+        most = max(most_noise(pilot.known, pilot.whole, step.estimate), bound.rounding)
+        pilot.known = replace(pilot.known, noise=min(pilot.known.noise, most))
     return pilot.result(step)
 
 

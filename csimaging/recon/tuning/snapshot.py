@@ -52,21 +52,25 @@ def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
     plain = _plainest(pilot, dim)
     for step in pilot.steps(_PILOT_SHARE):
         errors = pilot.errors(step.estimate, ignore_brightness=False).astype(np.float64)
-        growth = _photon_growth(pilot.readings - errors / 2, mean)
-        errors /= pilot.known.gain
+        readings, errors = pilot.readings - errors / 2, errors / pilot.known.gain
         pilot.known = known = replace(pilot.known, error=typical(errors[dim:]))
         if told:
             continue
         usual, evenness = _evenness(errors, slice(dim))
-        noise, certain = min(usual * _share(evenness, _WHITE), known.error), evenness > _WHITE[2]
-        usual, evenness = _evenness(errors / growth, plain)
-        as_white = _evenness(errors, plain)[1]
-        rise = evenness - min(as_white, _TEXTURE) if evenness > as_white else 0.0
-        growing = float(np.interp(rise, _EVENER, (0, 1)))
-        noise = max(noise, usual * _share(evenness, _PHOTON) * growing)
-        certain |= evenness > _PHOTON[2] and growing > 0.5
-        pilot.known = replace(known, noise=noise, certain=certain)
+        white = min(usual * _share(evenness, _WHITE), known.error)
+        photon, certain = _photon_noise(errors, _photon_growth(readings, mean), plain)
+        certain |= evenness > _WHITE[2]
+        pilot.known = replace(known, noise=max(white, photon), certain=certain)
     return pilot.result(step)
+
+
+def _photon_noise(errors: Array, growth: Array, plain: Array) -> tuple[float, bool]:
+    """The noise that follows the light's `growth` in the `plain` errors, and whether it is sure."""
+    usual, evenness = _evenness(errors / growth, plain)
+    as_white = _evenness(errors, plain)[1]
+    rise = evenness - min(as_white, _TEXTURE) if evenness > as_white else 0.0
+    growing = float(np.interp(rise, _EVENER, (0, 1)))
+    return usual * _share(evenness, _PHOTON) * growing, evenness > _PHOTON[2] and growing > 0.5
 
 
 def _photon_growth(readings: Array, mean: float) -> Array:
