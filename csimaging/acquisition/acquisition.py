@@ -68,6 +68,8 @@ class Acquisition:
     saving: SaveSettings = field(default_factory=SaveSettings)
     request: Request = field(default_factory=Request)
     variables: tuple[Variable, ...] = ()
+    is_masked: bool = False
+    """Whether the user masked the readings that are NaN, which then draw no warning."""
     calibration: "Calibration | None" = None
     notes: tuple[str, ...] = ()
     """Sentences on what was picked from the files, and what was assumed."""
@@ -247,7 +249,7 @@ class Acquisition:
         )
 
         def task(index: int, method: Method) -> Task:
-            y = self.read(index)
+            y = np.ma.masked_invalid(self.read(index)) if self.is_masked else self.read(index)
             return Task(
                 camera=camera,
                 measurements=corrected(y, found.apply) if found else y,

@@ -20,7 +20,7 @@ from csimaging.core import registry
 from csimaging.core.arrays import Shape, describe, squeezed
 from csimaging.core.clues import Clues
 from csimaging.core.errors import CsimagingError, InputError
-from csimaging.core.operator import optional_method
+from csimaging.core.hooks import optional_method
 from csimaging.core.spec import PluginSpec
 
 Fit = Callable[[PluginSpec], tuple[PluginSpec, Layout]]
@@ -31,25 +31,32 @@ _DECISIVE = 6.0
 
 
 def recognised(clues: Clues, check: Fit | None = None) -> PluginSpec:
-    """The camera that claims the files. Built-in cameras are asked before any other.
+    """The camera that claims the files. If several do, the readings decide.
 
-    If several claim them, the readings decide.
+    Where they cannot, a built-in wins, so that installing a plugin takes no files away from it.
     """
-    for built_in in (True, False):
-        claiming = (camera for camera in _installed(built_in) if _claims(camera, clues))
-        # Without arrays there is one built-in for each kind of scene, so the rest need not load.
-        claims = list(islice(claiming, 1 if built_in and not clues.arrays else None))
-        if len(claims) == 1:
-            return claims[0]
-        if claims and check and (best := _best_predicting(claims, check, built_in)):
-            others = " or ".join(f"--operator {it.name}" for it in claims if it is not best)
-            clues.notes.append(f"Took the camera to be {best.name}. The files also fit {others}.")
-            return best
-        if claims:
-            raise InputError(
-                f"{_files(clues)} fit more than one camera. Name yours, and give --shape if it "
-                f"is not plain.{_listing(claims)}"
-            )
+    claiming = (camera for camera in _installed(True) if _claims(camera, clues))
+    # Without arrays there is one built-in for each kind of scene, so the rest need not load.
+    built_in = list(islice(claiming, None if clues.arrays else 1))
+    claims = built_in
+    if check or not built_in:
+        claims = built_in + [camera for camera in _installed(False) if _claims(camera, clues)]
+    if check and built_in and len(claims) > len(built_in):
+        fitting = _fitting(claims, check)
+        claims = built_in if set(fitting) <= set(built_in) else fitting
+    if len(claims) == 1:
+        return claims[0]
+    if claims and check and (best := _best_predicting(claims, check, claims[0] in built_in)):
+        others = " or ".join(f"--operator {it.name}" for it in claims if it is not best)
+        clues.notes.append(f"Took the camera to be {best.name}. The files also fit {others}.")
+        return best
+    if len(built_in) == 1 and built_in[0] in claims:
+        return built_in[0]
+    if claims:
+        raise InputError(
+            f"{_files(clues)} fit more than one camera. Name yours, and give --shape if it is not "
+            f"plain.{_listing(claims)}"
+        )
     fitting = alternatives(clues, check) if check else []
     offer = "These would fit, if named" if fitting else "Check the files. These take such arrays"
     raise InputError(
@@ -60,8 +67,12 @@ def recognised(clues: Clues, check: Fit | None = None) -> PluginSpec:
 
 def alternatives(clues: Clues, check: Fit) -> list[PluginSpec]:
     """The cameras that take the user's arrays, and pass the `check`."""
+    return _fitting(_takers(clues), check) if clues.arrays else []
+
+
+def _fitting(cameras: list[PluginSpec], check: Fit) -> list[PluginSpec]:
     fitting = []
-    for camera in _takers(clues) if clues.arrays else ():
+    for camera in cameras:
         with suppress(Exception):  # A stranger's camera may refuse with an error of any type.
             check(camera)
             fitting.append(camera)
@@ -132,7 +143,7 @@ def upright(options: Options, readings: Shape, sensor: Shape, notes: list[str]) 
 def _best_predicting(cameras: list[PluginSpec], fit: Fit, built_in: bool) -> PluginSpec | None:
     """The camera that predicts held-out readings clearly best. None if some cannot be tried.
 
-    In a tie it is the first, if they are `built_in`: video is more common than spectra.
+    In a tie it is the first, if that is `built_in`: video is more common than spectra.
     """
     from csimaging.recon.validation import Candidate, compare
 

@@ -16,6 +16,8 @@ from csimaging.core.spec import PluginSpec, Prebuilt
 from csimaging.execution.task import Method
 from csimaging.io.read import TEXT_SUFFIXES, open_file
 from csimaging.io.variables import Variable
+from csimaging.recon.adapters import vetted
+from csimaging.recon.framing import for_pictures
 
 Options = dict[str, Any]
 
@@ -107,8 +109,10 @@ class Inputs:
         given = self.request.operator
         if isinstance(given, str):
             return self._note_files(PluginSpec.parse("operator", given, self._array))
-        if given is None or isinstance(given, Operator):
-            return None if given is None else Prebuilt.of("operator", given)
+        if given is None:
+            return None
+        if isinstance(given, Operator):
+            return Prebuilt.of("operator", for_pictures(vetted(given)))
         names = ", ".join(plugin.name for plugin in registry.installed("operator"))
         raise InputError(f"Give the operator as an Operator, or by its name: {names}.")
 

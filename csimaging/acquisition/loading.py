@@ -1,8 +1,10 @@
 """From a file and flags to an `Acquisition`, with every check that can be made before solving."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from csimaging.acquisition import cameras
@@ -43,10 +45,11 @@ def load(file: str | os.PathLike[str] | ArrayLike, **flags: Any) -> Acquisition:
     """
     source = os.fspath(file) if isinstance(file, os.PathLike) else file
     try:
-        return with_keywords(acquire(source, Request.of(flags)))
+        found = with_keywords(acquire(source, Request.of(flags)))
     except InputError as error:
         error.args = (in_python(str(error)),)
         raise
+    return replace(found, is_masked=True) if np.ma.is_masked(file) else found
 
 
 def acquire(source: Any, request: Request) -> Acquisition:

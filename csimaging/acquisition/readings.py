@@ -15,7 +15,7 @@ def averaged(trace: Variable, samples: int, warnings: list[str]) -> Variable:
     """The mean of each run of `samples` along the longest axis. Missing samples are left out."""
     if samples == 1:
         return trace
-    values = np.atleast_1d(trace.read().squeeze()).astype(float)
+    values = np.atleast_1d(trace.read().squeeze()).astype(np.result_type(trace.dtype, float))
     values = np.moveaxis(values, axis := int(np.argmax(values.shape)), 0)
     count, left = divmod(len(values), samples)
     if not count or trace.kind:

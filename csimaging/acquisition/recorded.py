@@ -26,6 +26,7 @@ from csimaging.core.operator import scene_kind
 from csimaging.core.options import REQUIRED
 from csimaging.core.spec import PluginSpec
 from csimaging.io.variables import Variable
+from csimaging.recon.complex_readings import complex_shape, not_complex, real_readings
 
 
 def recorded(picker: VariablePicker, inputs: Inputs) -> Acquisition:
@@ -166,6 +167,8 @@ def _at_fitting_ratio(camera: PluginSpec, readings: Variable) -> PluginSpec:
     if "ratio" in camera.options or "shape" not in camera.options or not camera.takes("ratio"):
         return camera
     sides = squeezed(readings.shape)
+    if readings.dtype.kind == "c":  # Each counts twice.
+        return replace(camera, readings=2 * math.prod(sides))
     count = math.prod(sides)
     whole = replace(camera, readings=count)
     if len(sides) < 2:
@@ -189,6 +192,8 @@ def _at_fitting_ratio(camera: PluginSpec, readings: Variable) -> PluginSpec:
 
 def _layout(camera: PluginSpec, readings: Variable, warnings: list[str]) -> Layout:
     scene, wanted = tuple(camera.built.input_shape), tuple(camera.built.output_shape)
+    if readings.dtype.kind == "c":
+        return _complex_layout(camera, readings)
     readings = readings.holding(math.prod(wanted))
     if layout := snapshots_in(readings, wanted):
         return layout
@@ -202,6 +207,17 @@ def _layout(camera: PluginSpec, readings: Variable, warnings: list[str]) -> Layo
         f"but {readings.path} holds {describe(readings.shape)}. "
         + _remedy(camera, readings, scene, wanted)
     )
+
+
+def _complex_layout(camera: PluginSpec, readings: Variable) -> Layout:
+    if (wanted := complex_shape(camera.built)) is None:
+        raise not_complex(f"the operator {camera.name}")
+    if not (layout := snapshots_in(readings, wanted)):
+        raise InputError(
+            f"The operator {camera} takes {describe(wanted)} complex readings, but {readings.path} "
+            f"holds {describe(readings.shape)}. Check the mask or matrix, and the shape."
+        )
+    return layout._replace(read=lambda at: real_readings(layout.read(at), camera.built))
 
 
 def _remedy(camera: PluginSpec, readings: Variable, scene: Shape, wanted: Shape) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from csimaging.core.arrays import squeezed
+from csimaging.core.arrays import REAL_SCENES_ONLY, squeezed
 from csimaging.core.errors import InputError
 from csimaging.io.pixels import is_grey
 from csimaging.io.read import TEXT_SUFFIXES, open_file, split_argument
@@ -127,10 +127,10 @@ class VariablePicker:
         return Variable.of(positive.path, f"{positive.name},{negative.name}", values)
 
     def _take(self, variable: Variable, role: str) -> Variable:
-        if variable.dtype.kind == "c":
+        if variable.dtype.kind == "c" and role not in ("measurements", "matrix"):
             raise InputError(
                 f"{variable.path} holds complex numbers in {variable.name}, but the {role} must "
-                "be real. Save the real part or the magnitude."
+                f"be real. {REAL_SCENES_ONLY}"
             )
         self._taken.add(variable.name)
         if len(self.contents.variables) > 1:
@@ -195,6 +195,8 @@ def _in_memory(values: Any) -> Contents:
     values = values if sparse else np.atleast_1d(values)
     if values.dtype.kind not in NUMERIC or not math.prod(values.shape):
         raise InputError(f"Give a file's name or an array of numbers, not {values!r:.60}.")
+    if np.ma.isMaskedArray(values):
+        values = values.astype(np.result_type(values, np.float32)).filled(np.nan)
     variable = Variable(path, "array", values.shape, values.dtype, values.copy, sparse=sparse)
     return Contents.of(path, [variable], [])
 

@@ -16,6 +16,7 @@ from csimaging.core.arrays import Array, Shape, describe
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.spec import PluginSpec, Prebuilt
+from csimaging.io.pixels import is_grey
 from csimaging.recon.result import SaveSettings
 from csimaging.recon.simulate import simulate
 
@@ -54,6 +55,11 @@ def simulated(picker: VariablePicker, inputs: Inputs) -> Acquisition:
         raise InputError(
             f"The operator {camera.name} takes a scene of {describe(operator.input_shape)}, but "
             f"{picker.source} is {describe(scene.shape)}. Crop the scene, or check the options."
+        )
+    if scene.kind == "colour" and is_grey(scene.values):
+        inputs.warnings.append(
+            "The picture is grey, but was saved in colour. Its three equal channels get three "
+            "times the readings, which flatters the scores. Save it as grey for a fair result."
         )
     count, left = divmod(scene.shape[-1], shape[-1])
     if left:

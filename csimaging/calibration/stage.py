@@ -20,9 +20,11 @@ from csimaging.core.arrays import Array, real_array
 from csimaging.core.blas import one_blas_thread
 from csimaging.core.channels import PerChannel
 from csimaging.core.errors import Correction
-from csimaging.core.operator import Operator, optional_method
+from csimaging.core.hooks import optional_method
+from csimaging.core.operator import Operator
 from csimaging.core.spec import PluginSpec
 from csimaging.recon.dead_readings import dead_readings
+from csimaging.recon.dot_test import dot_tested
 from csimaging.recon.holdout import held_out
 from csimaging.recon.validation import brightest_strip
 
@@ -75,7 +77,7 @@ def calibrate(
     """
     stack, held = real_array(stack, "measurements", np.float64), held_out(operator, holdout)
     detectors = operator if isinstance(operator, PerChannel) else None
-    camera = Camera(detectors.camera if detectors else operator, spec and replace(spec, channels=0))
+    camera = _camera(operator, spec and replace(spec, channels=0))
     parts = stack.reshape(*camera.light.shape, -1)
     # The snapshot or detector that varies most shows the apparatus best.
     variation = [np.std(y[np.isfinite(y)]) if np.isfinite(y).any() else 0 for y in parts.T]
@@ -106,13 +108,13 @@ def calibrate_snapshot(
     """Check a snapshot for the `faults` that its file's calibration left, naming its `index`."""
     y, held = real_array(y, "measurements", np.float64)[..., None], held_out(operator, holdout)
     if isinstance(operator, PerChannel):
-        camera, numbers = Camera(operator.camera), range(held.shape[-1])
+        camera, numbers = _camera(operator), range(held.shape[-1])
         recordings = (Recording(camera, y[..., k, :], held[..., k]) for k in numbers)
         each = [_examine(recording, faults, correct) for recording in recordings]
         said = reduce(Calibration.then, (each[k].of_part(f"Channel {k + 1}") for k in numbers))
         found = _of_detectors(replace(said, operator=None), each, operator)
     else:
-        found = _examine(Recording(Camera(operator), y, held), faults, correct)
+        found = _examine(Recording(_camera(operator), y, held), faults, correct)
     return found if index is None else found.of_part(f"Snapshot {index + 1}")
 
 
@@ -129,6 +131,12 @@ def diagnose_without_camera(
     warnings, notes = ([], []) if mask is None else orientation.examine(y, mask, axis)
     warnings += [str(clipped)] if (clipped := saturation.find(y)) else []
     return Calibration(warnings=(*warnings, *_gap_warnings(y)), notes=tuple(notes))
+
+
+def _camera(operator: Operator, spec: PluginSpec | None = None) -> Camera:
+    """The camera of one detector, with its adjoint at the scale at which it will be solved."""
+    one = operator.camera if isinstance(operator, PerChannel) else operator
+    return Camera(dot_tested(one).operator, spec)
 
 
 def _examine(

@@ -16,17 +16,18 @@ Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 Scene: TypeAlias = Literal["signal", "grey", "colour", "video", "spectral"]
 
+REAL_SCENES_ONLY = "Readings may be complex, if the operator gives such, but scenes are real."
+
 
 def real_array(values: ArrayLike, name: str, dtype: DTypeLike = np.float32) -> Array:
-    """Return `values` as contiguous floats, copying only if need be. Complex data is refused."""
+    """Return `values` as contiguous floats, copying only if need be. Masked ones become NaN."""
     array = np.asarray(values)
     if array.dtype.kind == "c":
-        raise InputError(
-            f"The {name} must be real, not complex. Stack the real and imaginary parts as "
-            "separate real numbers."
-        )
+        raise InputError(f"The {name} must be real, not complex. {REAL_SCENES_ONLY}")
     if array.dtype.kind not in "biuf":
         raise InputError(f"The {name} must be an array of numbers, not of {array.dtype}.")
+    if array is not values and np.ma.is_masked(values):
+        array = np.where(np.ma.getmask(values), np.nan, array)
     return np.asarray(array, dtype=dtype, order="C")
 
 
@@ -35,7 +36,7 @@ def finite_array(values: ArrayLike, name: str, dtype: DTypeLike = np.float32) ->
     array = real_array(values, name, dtype)
     if array.size and not np.isfinite([array.min(), array.max()]).all():
         count = array.size - np.count_nonzero(np.isfinite(array))
-        raise InputError(f"The {name} holds {count} NaN or infinite values. Replace them.")
+        raise InputError(f"The {name} holds {count} NaN, infinite or masked values. Replace them.")
     return array
 
 
@@ -65,6 +66,30 @@ def checked_shape(shape: int | Sequence[int], dimensions: Sequence[int] = (1, 2,
 def squeezed(shape: Sequence[int]) -> Shape:
     """The shape without its axes of length one."""
     return tuple(side for side in shape if side != 1)
+
+
+def picture_shape(shape: Shape) -> Shape:
+    """The shape in the usual layout: with no axes of length one, and with colours after columns.
+
+    PyTorch has a picture as 1×1×H×W or 1×3×H×W. H×W×1 is usual too, and stays.
+    """
+    sides = shape if shape[2:] == (1,) and min(shape[:2]) > 1 else squeezed(shape) or (1,)
+    has_colours_first = len(sides) == 3 and sides[0] == 3 and min(sides[1:]) > 4
+    return (*sides[1:], 3) if has_colours_first else sides
+
+
+def as_picture(values: Array) -> Array:
+    """The values in their `picture_shape`."""
+    if squeezed(sides := picture_shape(values.shape)) != squeezed(values.shape):
+        return np.ascontiguousarray(np.moveaxis(values.squeeze(), 0, -1))
+    return values.reshape(sides)
+
+
+def from_picture(picture: Array, shape: Shape) -> Array:
+    """The inverse of `as_picture`, for values that had this `shape`."""
+    if squeezed(picture.shape) != squeezed(shape):
+        picture = np.ascontiguousarray(np.moveaxis(picture, -1, 0))
+    return picture.reshape(shape)
 
 
 def describe(shape: Sequence[int]) -> str:

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from csimaging.core.arrays import Array, Scene, shaped
-from csimaging.core.gram import has_fast_solve
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, has_fast_solve
 
 
 class PerChannel(Operator):
@@ -20,7 +19,7 @@ class PerChannel(Operator):
         self.input_shape = (*camera.input_shape, count)
         self.output_shape = (*camera.output_shape, count)
         self.scene = scene or ("colour" if count == 3 else "spectral")
-        self._solves_iteratively = not has_fast_solve(camera)
+        self.solves_iteratively = not has_fast_solve(camera)
 
     def forward(self, x: Array) -> Array:
         return _each(self.camera.forward, shaped(x, self.input_shape, "scene", self.dtype))

@@ -206,21 +206,6 @@ class MatrixFreeGram:
         return np.maximum(energies, 1e-12 * high) if high > 8 * low else None
 
 
-def has_fast_solve(operator: Operator) -> bool:
-    """Whether the operator brings a `solve_gram` that beats conjugate gradients.
-
-    One that overrides the method only for some of its cases sets `_solves_iteratively` in others.
-    """
-    inherited = type(operator).solve_gram is Operator.solve_gram
-    return not getattr(operator, "_solves_iteratively", inherited)
-
-
-def explicit_gram(operator: Operator) -> Gram | None:
-    """What the operator's `solve_gram` rests on, if it offers that as `_explicit_gram`."""
-    gram = getattr(operator, "_explicit_gram", None)
-    return gram if isinstance(gram, Gram) else None
-
-
 def row_energies(operator: Operator, probes: int) -> Array:
     """The squared length of each row, to about √(2/probes), from scenes of noise with no mean."""
     shape, total = operator.input_shape, np.zeros(operator.output_shape)

@@ -1,23 +1,38 @@
 """The contract of a sensing operator."""
 
-import inspect
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import cached_property, wraps
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from csimaging.core.arrays import Array, Scene, Shape, inner, real_array, scene_of, shaped
+from csimaging.core.arrays import (
+    Array,
+    Scene,
+    Shape,
+    inner,
+    length,
+    real_array,
+    scene_of,
+    shaped,
+    squeezed,
+)
 from csimaging.core.clues import Clues
+from csimaging.core.errors import InputError
 from csimaging.core.linalg import conjugate_gradients, largest_eigenvalue
-from csimaging.core.stream import Stream
+from csimaging.core.stream import Stream, signs
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_CORE = "csimaging.core"
+_Found = TypeVar("_Found")
+
+PROBED = ("_flat_response", "_empty_rows", "_row_energy", "_lanczos_norm", "_probed")
+"""The attributes in which an operator keeps what has been measured about it."""
 
 _FEW_EMPTY = 0.1
 """A smaller share of empty rows does no harm, and to leave them out would cost time."""
@@ -31,6 +46,7 @@ class Operator(ABC):
 
     An operator can be used like a matrix. `A @ x` and `A(x)` measure a scene, `A.T @ y` applies
     the adjoint, and `A.shape` is (M, N), the numbers of readings and of unknowns, as in SciPy.
+    `A @ B`, `2 * A`, `A + B` and `A.H` are operators again, and `scipy.sparse.linalg` takes any.
 
     Example:
         >>> import numpy as np
@@ -63,6 +79,15 @@ class Operator(ABC):
     default_bounds: tuple[float | None, float | None] = (None, None)
     """The least and greatest value of a pixel, where the caller gives no `bounds`."""
 
+    complex_axis: int | None = None
+    """The axis of the readings, of length 2, that holds real and imaginary parts, if one does.
+
+    Complex measurements are then split for this operator.
+    """
+
+    solves_iteratively: bool | None = None
+    """True says that `solve_gram` is overridden but slow, so the default solver does without it."""
+
     @abstractmethod
     def forward(self, x: Array) -> Array:
         """Return Ax, free of noise."""
@@ -78,6 +103,13 @@ class Operator(ABC):
         return conjugate_gradients(
             lambda z: self.forward(self.adjoint(z)) + rho * z, r, tolerance, limit=200
         )
+
+    def subset_solver(self, rows: Array) -> Callable[[Array, float], Array] | None:
+        """Return `solve_gram` for only the readings at the rising flat indices `rows`, as a list.
+
+        None, the default, has that worked out from several solves with all the readings.
+        """
+        return None
 
     def norm(self) -> float:
         """Return ‖A‖₂, the largest singular value."""
@@ -134,7 +166,7 @@ class Operator(ABC):
         return {}
 
     def reading_warnings(self, y: Array) -> list[str]:
-        """Return a sentence for each fault that this camera can see in a lab's raw readings."""
+        """Return a sentence for each fault that this camera can see in its raw readings."""
         return []
 
     def without_dark(self, y: Array) -> "tuple[Operator, Array, list[str]] | None":
@@ -156,8 +188,17 @@ class Operator(ABC):
             dtype=self.dtype,
         )
 
-    def __matmul__(self, x: ArrayLike) -> Array:
-        """Return Ax. Flat values give flat ones, and a further last axis holds several scenes."""
+    @overload
+    def __matmul__(self, x: "Operator") -> "Operator": ...
+    @overload
+    def __matmul__(self, x: ArrayLike) -> Array: ...
+    def __matmul__(self, x: "Operator | ArrayLike") -> "Operator | Array":
+        """Return Ax. Flat values give flat ones, and a further last axis holds several scenes.
+
+        For an operator B, return the operator AB.
+        """
+        if isinstance(x, Operator):
+            return _Product(self, x)
         x, shape = real_array(x, "argument", self.dtype), tuple(self.input_shape)
         if x.shape == shape:
             return self.forward(x)
@@ -170,17 +211,40 @@ class Operator(ABC):
         """Return `self @ x`."""
         return Operator.__matmul__(self, x)
 
+    def __mul__(self, factor: float) -> "Operator":
+        return _Scaled(self, float(factor)) if isinstance(factor, Real) else NotImplemented
+
+    def __rmul__(self, factor: float) -> "Operator":
+        return Operator.__mul__(self, factor)
+
+    def __truediv__(self, divisor: float) -> "Operator":
+        return _Scaled(self, 1 / float(divisor)) if isinstance(divisor, Real) else NotImplemented
+
+    def __neg__(self) -> "Operator":
+        return _Scaled(self, -1.0)
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return _Sum(self, other) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return _Sum(self, _Scaled(other, -1.0)) if isinstance(other, Operator) else NotImplemented
+
     if TYPE_CHECKING:
         shape: Any
         T: Any
+        H: Any
+        matvec: Any
+        rmatvec: Any
     else:
 
         def __getattr__(self, name: str) -> Any:
-            """`shape` and `T` are fallbacks, since a plugin may have its own uses for them."""
+            """These names are fallbacks, since a plugin may have its own uses for them."""
             if name == "shape":
                 return math.prod(self.output_shape), math.prod(self.input_shape)
-            if name == "T":
+            if name in ("T", "H"):
                 return _Transposed(self)
+            if name in ("matvec", "rmatvec"):
+                return getattr(Operator.to_scipy(self), name)
             return getattr(super(), "__getattr__", super().__getattribute__)(name)
 
     def __repr__(self) -> str:
@@ -220,7 +284,8 @@ class _Transposed(Operator):
     """Aᵀ, as an operator."""
 
     def __init__(self, operator: Operator) -> None:
-        self.T, self.dtype = operator, operator.dtype
+        self.T = self.H = operator
+        self.dtype = operator.dtype
         self.input_shape, self.output_shape = operator.output_shape, operator.input_shape
 
     def forward(self, x: Array) -> Array:
@@ -230,21 +295,138 @@ class _Transposed(Operator):
         return np.asarray(self.T.forward(y))
 
 
-def optional_method(plugin: object, name: str) -> Any:
-    """A method that the contracts gained after their release, such as `fits_files`.
+class _Scaled(Operator):
+    """cA."""
 
-    A plugin may use that name for something else. Its member is then passed over.
+    def __init__(self, operator: Operator, factor: float) -> None:
+        self._operator, self._factor = operator, factor
+        self.input_shape, self.output_shape = operator.input_shape, operator.output_shape
+        self.dtype, self.complex_axis = operator.dtype, operator.complex_axis
+        self.solves_iteratively = not (factor and has_fast_solve(operator))
+        take_defaults(self, operator)
+
+    def forward(self, x: Array) -> Array:
+        return self._factor * self._operator.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._factor * self._operator.adjoint(y)
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        if not (gain := self._factor**2):
+            return super().solve_gram(r, rho)
+        return self._operator.solve_gram(r, rho / gain) / gain
+
+    def norm(self) -> float:
+        return abs(self._factor) * self._operator.norm()
+
+    def first_guess(self, y: Array) -> Array:
+        return self._operator.first_guess(y / (self._factor or 1))
+
+    def simplified(self, y: Array) -> tuple[Operator, Array]:
+        simpler, y = self._operator.simplified(y)
+        return self if simpler is self._operator else _Scaled(simpler, self._factor), y
+
+
+class _Product(Operator):
+    """AB. It solves as A does if B has orthonormal rows, and as B does if A is orthogonal.
+
+    Either may hold up to a factor, and is found by probing.
     """
 
-    def form(member: object) -> tuple[type, int] | None:
-        function: Any = getattr(member, "__func__", member)
-        is_function = inspect.isfunction(function)
-        return (type(member), len(inspect.signature(function).parameters)) if is_function else None
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        between = squeezed(outer.input_shape), squeezed(inner.output_shape)
+        is_flat = min(map(len, between)) < 2 and math.prod(between[0]) == math.prod(between[1])
+        if between[0] != between[1] and not is_flat:
+            raise InputError(
+                f"In A @ B, B gives {tuple(inner.output_shape)} but A takes "
+                f"{tuple(outer.input_shape)}."
+            )
+        self._outer, self._inner = outer, inner
+        self.input_shape, self.output_shape = inner.input_shape, outer.output_shape
+        self.dtype, self.complex_axis = np.result_type(outer.dtype, inner.dtype), outer.complex_axis
+        take_defaults(self, inner)
+        is_square = math.prod(outer.input_shape) == math.prod(outer.output_shape)
+        self._inner_gain = has_fast_solve(outer) and gram_multiple(inner)
+        self._outer_gain = is_square and has_fast_solve(inner) and gram_multiple(outer)
+        self.solves_iteratively = not (self._inner_gain or self._outer_gain)
 
-    cls, instance = (plugin, None) if isinstance(plugin, type) else (type(plugin), plugin)
-    members = {base: vars(base)[name] for base in cls.__mro__ if name in vars(base)}
-    wanted = next(form(it) for base, it in members.items() if base.__module__.startswith(_CORE))
-    return next(it for it in members.values() if form(it) == wanted).__get__(instance, cls)
+    def forward(self, x: Array) -> Array:
+        return _applied(self._outer, _applied(self._inner, x)).astype(self.dtype, copy=False)
+
+    def adjoint(self, y: Array) -> Array:
+        between = _applied(_Transposed(self._outer), y)
+        return _applied(_Transposed(self._inner), between).astype(self.dtype, copy=False)
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        A, B = self._outer, self._inner
+        if gain := self._inner_gain:
+            return A.solve_gram(r, rho / gain) / gain
+        if gain := self._outer_gain:
+            between = _applied(_Transposed(A), r).reshape(B.output_shape)
+            return _applied(A, B.solve_gram(between, rho / gain)) / gain**2
+        return super().solve_gram(r, rho)
+
+    def simplified(self, y: Array) -> tuple[Operator, Array]:
+        simpler, y = self._outer.simplified(y)
+        if simpler is self._outer:
+            return self, y
+        take_defaults(product := _Product(simpler, self._inner), self)
+        return product, y
+
+
+class _Sum(Operator):
+    """A + B."""
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        shapes = [(tuple(it.input_shape), tuple(it.output_shape)) for it in (first, second)]
+        if shapes[0] != shapes[1]:
+            raise InputError(f"Only operators of the same shapes add up, not {first} and {second}.")
+        self._parts, (self.input_shape, self.output_shape) = (first, second), shapes[0]
+        self.dtype, self.scene = np.result_type(first.dtype, second.dtype), first.scene
+        self.complex_axis = first.complex_axis
+
+    def forward(self, x: Array) -> Array:
+        return np.asarray(sum(_applied(part, x) for part in self._parts))
+
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(sum(_applied(_Transposed(part), y) for part in self._parts))
+
+
+def _applied(operator: Operator, x: Array) -> Array:
+    return operator.forward(shaped(x, tuple(operator.input_shape), "argument", operator.dtype))
+
+
+def probed_once(probe: Callable[[Operator], _Found]) -> Callable[[Operator], _Found]:
+    """Keep what a function finds out about an operator with that operator."""
+
+    @wraps(probe)
+    def remembered(operator: Operator) -> _Found:
+        found: dict[str, _Found] = vars(operator).setdefault("_probed", {})
+        if probe.__name__ not in found:
+            found[probe.__name__] = probe(operator)
+        return found[probe.__name__]
+
+    return remembered
+
+
+def take_defaults(operator: Operator, source: Operator) -> None:
+    """Give an operator what its `source` says of the scene."""
+    operator.scene, operator.default_transform = source.scene, source.default_transform
+    operator.default_bounds = bounds_of(source)
+
+
+def has_fast_solve(operator: Operator) -> bool:
+    """Whether the operator brings a `solve_gram` that beats conjugate gradients."""
+    solve = getattr(operator.solve_gram, "__func__", None)
+    return solve is not Operator.solve_gram and operator.solves_iteratively is not True
+
+
+def gram_multiple(operator: Operator) -> float:
+    """The s for which AAᵀ = sI, or zero if there is none."""
+    probe = signs(tuple(operator.output_shape), 0, operator.dtype)
+    mapped = operator.forward(operator.adjoint(probe.copy()))
+    scale = inner(mapped, probe) / probe.size
+    return scale if length(mapped - scale * probe) < 1e-4 * length(mapped) else 0.0
 
 
 def bounds_of(operator: Operator) -> tuple[float | None, float | None]:

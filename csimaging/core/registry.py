@@ -1,6 +1,7 @@
 """Finds plugins through entry points, and loads each on first use."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -58,12 +59,12 @@ def installed(kind: Kind) -> tuple[Plugin, ...]:
     ]
     names = [plugin.name for plugin in plugins]
 
-    def rank(plugin: Plugin) -> tuple[str, int, str]:
-        if plugin.package != "csimaging":
-            return plugin.name, 1, plugin.package
-        # A name that was free in an earlier release may belong to a user's plugin already.
-        yields = names.count(plugin.name) > 1 and vars(plugin.load()).get("_yields_its_name")
-        return plugin.name, 2 if yields else 0, plugin.package
+    def rank(plugin: Plugin) -> tuple[str, bool, bool, str]:
+        yields = False
+        if names.count(plugin.name) > 1:
+            with suppress(PluginError):
+                yields = vars(plugin.load()).get("yields_its_name") is True
+        return plugin.name, yields, plugin.package != "csimaging", plugin.package
 
     return tuple(sorted(plugins, key=rank))
 
@@ -71,8 +72,8 @@ def installed(kind: Kind) -> tuple[Plugin, ...]:
 def find(kind: Kind, name: str) -> Plugin:
     """The plugin called `NAME` or `PACKAGE/NAME`.
 
-    Where packages share a name, the built-in wins unless it was added after the first release,
-    and then the first package in the alphabet.
+    Where packages share a name, the built-in wins, and then the first package in the alphabet. A
+    class that sets `yields_its_name` comes last, as do the built-ins added since the first release.
     """
     for plugin in installed(kind):
         if name in (plugin.name, f"{plugin.package}/{plugin.name}"):

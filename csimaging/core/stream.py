@@ -4,11 +4,13 @@ NumPy fixes the raw output of PCG64 for a seed, but not what `Generator` methods
 Everything here is therefore derived from raw words. Changing any of it breaks stored captures.
 """
 
+import math
 import zlib
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from csimaging.core.arrays import Array
+from csimaging.core.arrays import Array, Shape
 from csimaging.core.errors import InputError
 
 
@@ -66,3 +68,9 @@ class Stream:
         keys.sort()
         keys &= low
         return keys.view("<i8").astype(np.intp, copy=False)
+
+
+def signs(shape: Shape, part: int, dtype: DTypeLike) -> Array:
+    """Random values of ±1 to probe an operator with. Each `part` is independent of the others."""
+    bits = Stream(0, "signs", part).bits(math.prod(shape)).reshape(shape)
+    return np.asarray(2 * bits.astype(dtype) - 1)

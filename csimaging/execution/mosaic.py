@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.gram import has_fast_solve
-from csimaging.core.operator import Operator, bounds_of
+from csimaging.core.operator import Operator, bounds_of, has_fast_solve
 
 _WINDOWS, _SIDE = 6, 64
 """Along each axis, the sample has this many windows of about this many pixels."""
@@ -34,7 +33,7 @@ class Mosaic(Operator):
         self.input_shape = (len(parts) * first.input_shape[0], *first.input_shape[1:])
         self.output_shape = (len(parts) * first.output_shape[0], *first.output_shape[1:])
         self.dtype = first.dtype
-        self.default_bounds, self._solves_iteratively = bounds_of(first), not has_fast_solve(first)
+        self.default_bounds, self.solves_iteratively = bounds_of(first), not has_fast_solve(first)
 
     def forward(self, x: Array) -> Array:
         return self._each(lambda part, piece: part.forward(piece), x)

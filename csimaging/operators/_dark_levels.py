@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from csimaging.core.arrays import Array
+from csimaging.core.convolution import Convolution
 from csimaging.core.offset import fit_offset
 from csimaging.operators._binning import binned, binned_kernel
-from csimaging.operators._convolution import Convolution
 
 _NEGLIGIBLE = 0.002
 """A dark level is left alone if it makes up less than this share of the light."""

@@ -1,6 +1,7 @@
 """A dense random binary matrix, one bit an entry."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -84,10 +85,13 @@ class Binary(Operator):
         return 2 * x - y.sum() if self._signed else x
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
-        return self._explicit_gram.solve(shaped(r, self.output_shape, "residual"), rho)
+        return self._gram.solve(shaped(r, self.output_shape, "residual"), rho)
+
+    def subset_solver(self, rows: Array) -> Callable[[Array, float], Array]:
+        return self._gram.of_rows(rows).solve
 
     @cached_property
-    def _explicit_gram(self) -> DenseGram:
+    def _gram(self) -> DenseGram:
         count = len(self._words)
         single = self._signed and 3000 < count < 0.75 * self._size  # Well conditioned, and large.
         gram = np.zeros((count, count), np.float32 if single else np.float64)

@@ -6,7 +6,7 @@ Bayer mosaic:    y[i, j]    = Σₜ mask[i, j, t] · x[i, j, colour(i, j), t]
 """
 
 import math
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
+from csimaging.operators._bayer import Bayer, filters_of
 from csimaging.operators._snapshot import (
     Snapshot,
     has_blank_lines,
@@ -23,7 +24,6 @@ from csimaging.operators._snapshot import (
     sensor_excess,
 )
 
-Bayer = Literal["rggb", "bggr", "grbg", "gbrg"]
 """The colours of the sensor's top left 2×2 pixels, row by row."""
 
 
@@ -75,7 +75,7 @@ class Cacti(Operator):
         self.input_shape = (height, width, 3, frames) if colour else mask.shape
         self.output_shape = (height, width) if bayer else self.input_shape[:-1]
         if bayer:
-            filters = _filters(bayer, height, width)
+            filters = filters_of(bayer, height, width)
             mask = (mask[:, :, None] * filters[..., None]).reshape(height, width, -1)
         elif colour:
             mask = mask.repeat(3, axis=1)
@@ -102,7 +102,7 @@ class Cacti(Operator):
 
         light, y = np.atleast_3d(flat_response(self), y)
         if self._bayer:
-            light = light * _filters(self._bayer, *light.shape[:2])
+            light = light * filters_of(self._bayer, *light.shape[:2])
         lit, energy = (gaussian_filter(light * it, (1, 1, 0)) for it in (y, light))
         level = np.asarray(lit / (energy + (1e-4 * energy.mean() or 1)), np.float32)
         return level[..., None].repeat(self.input_shape[-1], axis=-1)
@@ -155,9 +155,3 @@ def _drawn_mask(shape: Shape | None, seed: int) -> Array:
         raise InputError("The operator cacti needs a mask. Give --mask, or mask= in Python.")
     sides = (*shape[:2], shape[-1])
     return Stream(seed, "cacti").bits(math.prod(sides)).reshape(sides).astype(np.float32)
-
-
-def _filters(bayer: Bayer, height: int, width: int) -> Array:
-    """H×W×3: one where a pixel sees that colour, and zero elsewhere."""
-    cell = np.eye(3, dtype=np.float32)[["rgb".index(colour) for colour in bayer]].reshape(2, 2, 3)
-    return np.tile(cell, (-(-height // 2), -(-width // 2), 1))[:height, :width]

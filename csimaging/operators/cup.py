@@ -38,7 +38,7 @@ class Cup(Snapshot):
     """
 
     scene = "video"
-    _yields_its_name = True
+    yields_its_name = True
 
     def __init__(
         self,

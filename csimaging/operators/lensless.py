@@ -1,6 +1,8 @@
 """The lensless camera.
 
 y = crop(psf ∗ x)
+
+Under a Bayer mosaic, each pixel of the sensor reads one colour of that.
 """
 
 import copy
@@ -10,16 +12,34 @@ from typing import Any
 
 import numpy as np
 
-from csimaging.core.arrays import Array, Shape, checked_shape, describe, finite_array, shaped
+from csimaging.core.arrays import (
+    Array,
+    Shape,
+    checked_shape,
+    describe,
+    finite_array,
+    length,
+    shaped,
+)
 from csimaging.core.clues import Clues
+from csimaging.core.convolution import Convolution, is_lit_to_its_edge
 from csimaging.core.errors import InputError
-from csimaging.core.operator import Operator
+from csimaging.core.operator import PROBED, Operator
 from csimaging.core.stream import Stream
+from csimaging.operators._bayer import Bayer, filters_of
 from csimaging.operators._binning import binned, binned_kernel, summed, unbinned
-from csimaging.operators._convolution import Convolution
 from csimaging.operators._dark_levels import capture_dark_level, psf_dark_level
 
+_CUT_OFF = (
+    "The PSF is cut off at the sensor's edge, and the capture holds light that it does not explain. "
+    "Unless that is a dark level, the picture will be poor. Give a wider PSF, joined from captures "
+    "of the point in several places, or put a smaller aperture on the mask."
+)
 _MOST_SPOTS = 64
+_COLOUR_GAINS = np.sqrt([0.25, 0.5, 0.25], dtype=np.float32)
+"""A colour's mean over its share of a bin has the noise of one reading, when scaled by this."""
+_SMOOTHER = 0.8
+"""Undoing a mosaic leaves no more than this share of a PSF's roughness."""
 _LARGE_SENSOR, _BINNED_PIXELS = 2**20, 2**19
 """A capture in a file of more pixels than the first is binned to at most the second."""
 
@@ -37,6 +57,7 @@ class Lensless(Operator):
         shape: The scene's shape, H×W or H×W×3. The default is the PSF's, divided by `binning`.
         binning: Each pixel of the scene covers this many rows and columns of the sensor.
         seed: Chooses the pattern that is drawn when there is no `psf`.
+        bayer: The mosaic of a colour sensor whose raw H×W values are the readings.
 
     Example:
         camera = cs.operator("lensless", psf=psf, binning=4)
@@ -44,10 +65,15 @@ class Lensless(Operator):
     """
 
     default_bounds = (0.0, None)
-    _yields_its_name = True
+    solves_iteratively = yields_its_name = True
 
     def __init__(
-        self, psf: Array | None = None, shape: Shape | None = None, binning: int = 1, seed: int = 0
+        self,
+        psf: Array | None = None,
+        shape: Shape | None = None,
+        binning: int = 1,
+        seed: int = 0,
+        bayer: Bayer | None = None,
     ) -> None:
         if binning < 1:
             raise InputError(f"The binning must be 1 or more, not {binning}.")
@@ -60,22 +86,26 @@ class Lensless(Operator):
             raise InputError("The lensless camera needs its point spread function. Give --psf.")
         whole_bins = psf.shape[0] // binning, psf.shape[1] // binning
         shape = shape or (*whole_bins, *psf.shape[2:])
+        shape = (*shape[:2], 3) if bayer else shape
         if psf.ndim > len(shape):
             raise InputError("The PSF is in colour, but the scene is grey. Give a grey PSF.")
         sensor = psf.shape if shape[:2] == whole_bins else [binning * side for side in shape]
-        self.input_shape, self.output_shape = shape, (*sensor[:2], *shape[2:])
-        self._binning = binning
+        self.input_shape, self.output_shape = shape, (*sensor[:2], *(() if bayer else shape[2:]))
+        self._binning, self._bayer = binning, bayer
         self._use(psf)
 
     def forward(self, x: Array) -> Array:
-        y = self._bins.forward(x)
-        return unbinned(y / self._binning, self._binning, self.output_shape)
+        light = unbinned(self._bins.forward(x) / self._binning, self._binning, self.output_shape)
+        return np.einsum("ijc,ijc->ij", light, self._filters) if self._bayer else light
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements")
+        y = y[..., None] * self._filters if self._bayer else y
         return self._bins.adjoint(summed(y, self._binning) / self._binning)
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        if self._bayer:
+            return super().solve_gram(r, rho)
         r, side = shaped(r, self.output_shape, "residual"), self._binning
         pixels = summed(np.ones_like(r), side)
         means = summed(r, side) / pixels
@@ -85,22 +115,32 @@ class Lensless(Operator):
         return np.asarray(unbinned(z, side, r.shape) + within)
 
     def simplified(self, y: Array) -> tuple[Operator, Array]:
-        """Add up the readings in each bin."""
-        return self._bins, self._binning * binned(y, self._binning)
+        """Add up the readings in each bin, colour by colour."""
+        side = self._binning
+        if not self._bayer:
+            return self._bins, side * binned(y, side)
+        if side == 1:
+            return self, y
+        means = binned(y[..., None] * self._filters, side) / binned(self._filters, side)
+        return self._colour_bins, side * _COLOUR_GAINS * means
 
     def without_dark(self, y: Array) -> tuple[Operator, Array, list[str]]:
         """Read the PSF's dark level from its corners, then fit the capture's, colour by colour."""
-        camera, corrections, psf = self, [], self._psf
-        floor = np.array([psf_dark_level(plane) for plane in _colours(psf)], np.float32)
-        if floor.any():
-            psf, camera = psf - floor, copy.copy(self)
-            camera._use(psf)
+        camera, corrections = self, []
+        if (floor := _floor(self._psf)).any():
+            camera = copy.copy(self)
+            # What probing found out about this camera does not hold for the copy.
+            camera.__dict__ = {key: it for key, it in vars(self).items() if key not in PROBED}
+            camera._use(self._psf - floor)
             corrections.append(f"Subtracted a dark level of {_listed(floor)} from the PSF.")
-        colours = zip(_colours(y), cycle(_colours(psf)), cycle(floor.tolist()))
-        dark = np.array([capture_dark_level(*colour) for colour in colours])
-        if dark.any():
+        if (dark := camera._level_light(y, floor)).any():
             corrections.append(f"Subtracted a dark level of {_listed(dark)} from the readings.")
+            corrections += [_CUT_OFF] * camera._is_cut_off
         return camera, dark, corrections
+
+    def reading_warnings(self, y: Array) -> list[str]:
+        """The light that a cut-off PSF leaves unexplained does not fade, just as a dark level."""
+        return [_CUT_OFF] if self._is_cut_off and self._level_light(y, np.zeros(1)).any() else []
 
     @classmethod
     def fits_files(cls, clues: Clues) -> bool:
@@ -112,7 +152,8 @@ class Lensless(Operator):
         """The scene has the capture's shape, less any binning. A large capture is binned."""
         if not clues.readings:
             return {}
-        colours = (3,) if clues.options.get("shape", clues.readings)[2:3] == (3,) else ()
+        is_colour = clues.options.get("shape", clues.readings)[2:3] == (3,)
+        colours = (3,) if is_colour or clues.options.get("bayer") else ()
         sensor = _picture_shape((*clues.readings[:2], *colours), "capture")
         binning = clues.options.get("binning") or _binning_for(sensor, clues)
         inferred = {"shape": (sensor[0] // binning, sensor[1] // binning, *colours)}
@@ -121,12 +162,31 @@ class Lensless(Operator):
             psf = _spots(sensor[0], sensor[1], clues.options.get("seed", 0))
         else:
             psf = _psf_for(sensor, binning, clues)
+        if (bayer := clues.options.get("bayer")) and psf.ndim == 2:
+            psf = _without_mosaic(psf, bayer, clues.notes)
         return inferred | {"binning": binning, "psf": psf}
+
+    @property
+    def _is_cut_off(self) -> bool:
+        """Whether the PSF is as large as the sensor, and still lit at its edge."""
+        psf = self._psf
+        return psf.shape[:2] == self.output_shape[:2] and is_lit_to_its_edge(psf - _floor(psf))
+
+    def _level_light(self, y: Array, likely: Array) -> Array:
+        """For each colour, the constant in the readings that no scene explains."""
+        psf = self._psf
+        if self._bayer:  # The mean of each 2×2 cell is a grey capture.
+            y, psf = binned(y, 2), binned_kernel(np.atleast_3d(psf).mean(axis=2), 2)
+        colours = zip(_colours(y), cycle(_colours(psf)), cycle(likely.tolist()))
+        return np.array([capture_dark_level(*colour) for colour in colours])
 
     def _use(self, psf: Array) -> None:
         # A bin's reading is its sum over `binning`, in which the noise keeps its size.
         kernel = self._binning * binned_kernel(psf, self._binning)
         self._psf, self._bins = psf, Convolution(kernel, self.input_shape)
+        if self._bayer:
+            self._filters = filters_of(self._bayer, *self.output_shape)
+            self._colour_bins = Convolution(np.atleast_3d(kernel) * _COLOUR_GAINS, self.input_shape)
 
 
 def _binning_for(sensor: Shape, clues: Clues) -> int:
@@ -171,6 +231,23 @@ def _psf_for(sensor: Shape, binning: int, clues: Clues) -> Array:
         before = max(sensor[axis] // 2 - psf.shape[axis] // 2, 0)
         margins[axis] = before, max(sensor[axis] - psf.shape[axis] - before, 0)
     return np.pad(psf, margins)
+
+
+def _without_mosaic(psf: Array, bayer: Bayer, notes: list[str]) -> Array:
+    """A PSF in colour, if the raw one shows the sensor's mosaic: it is then smoother without."""
+    light, filters = psf - psf_dark_level(psf), filters_of(bayer, *psf.shape)
+    gains = np.einsum("ij,ijc->c", light, filters) / filters.sum(axis=(0, 1)).clip(1)
+    if gains.min() <= 0:
+        return psf
+    grey = light / (filters @ gains)
+    if length(np.diff(grey, 2)) * light.mean() > _SMOOTHER * length(np.diff(light, 2)):
+        return psf
+    notes.append("Took the PSF to be a raw mosaic too, and the colour of its light to be white.")
+    return np.asarray(grey[..., None] * gains)
+
+
+def _floor(psf: Array) -> Array:
+    return np.array([psf_dark_level(plane) for plane in _colours(psf)], np.float32)
 
 
 def _colours(picture: Array) -> list[Array]:

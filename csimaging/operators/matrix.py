@@ -1,6 +1,7 @@
 """The user's own matrix."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -34,6 +35,7 @@ class Matrix(Operator):
 
     Args:
         matrix: A row for each reading. A float64 matrix computes in float64, any other in float32.
+            A complex one gives 2×M readings: the real parts, and the imaginary ones.
         shape: The scene's shape. The default is a signal of N values.
         column_major: Flatten the scene column by column instead, as MATLAB does.
 
@@ -47,35 +49,46 @@ class Matrix(Operator):
         matrix = scipy.sparse.csr_array(matrix) if self._sparse else np.asarray(matrix)
         if matrix.ndim != 2 or 0 in matrix.shape:
             raise InputError(f"The matrix must be M×N, a row for each reading, not {matrix.shape}.")
+        self.output_shape = matrix.shape[:1]
+        if matrix.dtype.kind == "c":
+            self.complex_axis, self.output_shape = 0, (2, matrix.shape[0])
+            matrix = (scipy.sparse if self._sparse else np).vstack([matrix.real, matrix.imag])
         self.dtype = np.float64 if matrix.dtype == np.float64 else np.float32
         entries = finite_array(matrix.data if self._sparse else matrix, "matrix", self.dtype)
         self._matrix: Any = matrix.astype(self.dtype) if self._sparse else entries
         count, size = matrix.shape
         self.input_shape = (size,) if shape is None else checked_shape(shape)
-        self.output_shape = (count,)
         if (pixels := math.prod(self.input_shape)) != size:
             remedy = "Transpose the matrix." if pixels == count else "Correct the shape."
             raise InputError(
                 f"The matrix has {size} columns, but the shape {self.input_shape} has {pixels} "
                 f"pixels. {remedy}"
             )
+        self._iterates = self._sparse and count > _LARGEST_SPARSE_GRAM and self._diagonal is None
+        if self.solves_iteratively is None:
+            self.solves_iteratively = self._iterates
 
     def forward(self, x: Array) -> Array:
-        return np.asarray(
-            self._matrix @ shaped(x, self.input_shape, "scene", self.dtype).ravel(self._order)
-        )
+        x = shaped(x, self.input_shape, "scene", self.dtype)
+        return np.reshape(self._matrix @ x.ravel(self._order), self.output_shape)
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements", self.dtype)
         return np.ascontiguousarray(
-            (self._matrix.T @ y).reshape(self.input_shape, order=self._order)
+            (self._matrix.T @ y.ravel()).reshape(self.input_shape, order=self._order)
         )
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         r = shaped(r, self.output_shape, "residual", self.dtype)
         if self._diagonal is not None:
-            return np.asarray(r * reciprocal(self._diagonal + rho))
-        return super().solve_gram(r, rho) if self._solves_iteratively else self._gram.solve(r, rho)
+            return np.asarray(r * reciprocal(self._diagonal + rho).reshape(r.shape))
+        if self._iterates:
+            return super().solve_gram(r, rho)
+        return self._gram.solve(r.ravel(), rho).reshape(r.shape)
+
+    def subset_solver(self, rows: Array) -> Callable[[Array, float], Array] | None:
+        is_factored = self._diagonal is None and not self._iterates
+        return self._gram.of_rows(rows).solve if is_factored else None
 
     def approximation(self, missing: Array) -> Operator | None:
         """A large dense matrix of well-conditioned patterns is applied at one byte an entry."""
@@ -126,21 +139,12 @@ class Matrix(Operator):
     def _quantised(self) -> "QuantisedMatrix | None":
         count, size = self._matrix.shape
         # A subclass may measure with more than its matrix.
-        plain = type(self).forward is Matrix.forward
+        plain = type(self).forward is Matrix.forward and len(self.output_shape) == 1
         if self._sparse or not plain or not _LARGEST_DENSE_GRAM < count < size:
             return None
         from csimaging.operators._quantised import QuantisedMatrix
 
         return QuantisedMatrix.if_worthwhile(self._matrix)
-
-    @property
-    def _solves_iteratively(self) -> bool:
-        large = self.output_shape[0] > _LARGEST_SPARSE_GRAM
-        return self._sparse and large and self._diagonal is None
-
-    @property
-    def _explicit_gram(self) -> Gram | None:
-        return None if self._diagonal is not None or self._solves_iteratively else self._gram
 
     @cached_property
     def _gram(self) -> Gram:

@@ -8,11 +8,16 @@ import numpy as np
 from csimaging.core import registry
 from csimaging.core.arrays import Array, Shape, checked_shape
 from csimaging.core.errors import InputError, PluginError
-from csimaging.core.operator import Operator, scene_kind
+from csimaging.core.operator import Operator, probed_once, scene_kind, take_defaults
 from csimaging.core.prior import Denoiser
 from csimaging.core.solver import Solver
 from csimaging.core.spec import operator_for
-from csimaging.recon.foreign import FunctionPrior, from_functions, from_linear_operator
+from csimaging.recon.foreign import (
+    FunctionOperator,
+    FunctionPrior,
+    from_functions,
+    from_linear_operator,
+)
 from csimaging.recon.sliding import slides
 
 PriorLike = str | Denoiser | Callable[[Array, float], Array]
@@ -22,9 +27,9 @@ def as_operator(source: Any, y: Array, shape: Shape | None = None) -> Operator:
     """The operator that `source` stands for, given its measurements and the scene's shape."""
     shape = None if shape is None else checked_shape(shape)
     if isinstance(source, Operator):
-        return _vetted(source, shape)
+        return vetted(source, shape)
     if isinstance(source, str):
-        return _vetted(operator_for(source, y.size, {"shape": shape}), None)
+        return vetted(operator_for(source, y.size * (1 + np.iscomplexobj(y)), {"shape": shape}))
     if _is_linear_operator(source):
         return from_linear_operator(source, y, shape)
     if _is_pair_of_functions(source):
@@ -40,9 +45,9 @@ def as_operator(source: Any, y: Array, shape: Shape | None = None) -> Operator:
 def as_operator_of(source: Any, scene: Array) -> Operator:
     """The operator that `source` stands for, given the scene that it is to measure."""
     if isinstance(source, Operator):
-        return source
+        return vetted(source)
     if isinstance(source, str):
-        return _vetted(registry.operator(source, shape=scene.shape), None)
+        return vetted(registry.operator(source, shape=scene.shape))
     if _is_linear_operator(source):
         sides = getattr(source, "dimsd", source.shape[:1])
         return from_linear_operator(source, np.zeros(sides), scene.shape)
@@ -85,23 +90,31 @@ def _is_pair_of_functions(source: Any) -> bool:
     return isinstance(source, tuple | list) and len(source) == 2 and all(map(callable, source))
 
 
-def _vetted(operator: Operator, shape: Shape | None) -> Operator:
-    """Refuse an operator whose results would be broadcast, or lose their imaginary part."""
-    name = type(operator).__name__
+def vetted(operator: Operator, shape: Shape | None = None) -> Operator:
+    """Refuse an operator whose results would be broadcast. Split complex ones in two."""
     if not (hasattr(operator, "input_shape") and hasattr(operator, "output_shape")):
+        name = type(operator).__name__
         raise PluginError(f"The operator {name} must set input_shape and output_shape.")
     scene, readings = tuple(operator.input_shape), tuple(operator.output_shape)
     if shape not in (None, scene):
         raise InputError(f"The operator takes {scene}, not {shape}. Leave shape out.")
+    if _is_real(operator):
+        return operator
+    dtype = np.zeros(0, operator.dtype).real.dtype
+    parts = FunctionOperator(operator.forward, operator.adjoint, scene, readings, dtype)
+    take_defaults(parts, operator)
+    return parts
+
+
+@probed_once
+def _is_real(operator: Operator) -> bool:
+    """Whether both methods return real values. Raise if their shapes are not as declared."""
+    scene, readings = tuple(operator.input_shape), tuple(operator.output_shape)
     for method, given, wanted in (("forward", scene, readings), ("adjoint", readings, scene)):
         result = getattr(operator, method)(np.ones(given, operator.dtype))
-        if np.iscomplexobj(result):
-            raise PluginError(
-                f"{name}.{method} returns complex numbers. Let forward stack the real and "
-                "imaginary parts as separate readings, and adjoint return the real part."
-            )
         if np.shape(result) != wanted:
-            raise PluginError(
-                f"{name}.{method} must return shape {wanted}, not {np.shape(result)}."
-            )
-    return operator
+            name = f"{type(operator).__name__}.{method}"
+            raise PluginError(f"{name} must return shape {wanted}, not {np.shape(result)}.")
+        if np.iscomplexobj(result):
+            return False
+    return True

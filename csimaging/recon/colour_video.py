@@ -3,7 +3,8 @@
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.operator import Operator, optional_method, scene_kind
+from csimaging.core.hooks import optional_method
+from csimaging.core.operator import Operator, scene_kind
 from csimaging.core.prior import Denoiser, Transform
 
 

@@ -1,12 +1,11 @@
 """Plain functions, and SciPy's and PyLops's operators, behind the contracts of a plugin.
 
-Such code never promised to leave its argument alone, to return a new array, or to stay real. So it
-works on copies, and every result is checked.
+Such code never promised to leave its argument alone, or to return a new array. So it works on
+copies, and every result is checked.
 """
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,31 +13,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from csimaging.core.arrays import Array, Shape, checked_shape, inner, length, real_array, shaped
-from csimaging.core.errors import DataWarning, InputError
+from csimaging.core.arrays import Array, Shape, checked_shape, shaped
+from csimaging.core.errors import InputError
 from csimaging.core.linalg import Map
 from csimaging.core.operator import Operator
 from csimaging.core.prior import Denoiser
-from csimaging.core.stream import Stream
-
-_MISMATCH = 0.01
-"""The relative error in the dot test from which an adjoint draws a warning."""
+from csimaging.recon.complex_readings import joined
 
 
 class FunctionOperator(Operator):
-    """An operator made of two functions."""
+    """An operator made of two functions, which give and take readings of the `sensor`'s shape.
+
+    If those are complex, its own readings are their real and imaginary parts, on a first axis.
+    """
 
     def __init__(
-        self, forward: Map, adjoint: Map, input_shape: Shape, output_shape: Shape, dtype: DTypeLike
+        self, forward: Map, adjoint: Map, scene: Shape, sensor: Shape, dtype: DTypeLike
     ) -> None:
-        self._forward, self._adjoint = forward, adjoint
-        self.input_shape, self.output_shape, self.dtype = input_shape, output_shape, dtype
+        self._forward, self._adjoint, self._sensor = forward, adjoint, sensor
+        self.input_shape, self.output_shape, self.dtype = scene, sensor, dtype
+        if np.iscomplexobj(forward(np.ones(scene, dtype))):
+            self.complex_axis, self.output_shape = 0, (2, *sensor)
 
     def forward(self, x: Array) -> Array:
-        return _guarded(self._forward, x, self.output_shape, "result of forward", self.dtype)
+        y, name = self._forward(np.array(x, self.dtype)), "result of forward"
+        if self.complex_axis is None:
+            return shaped(y, self._sensor, name, self.dtype).copy()
+        return np.stack(
+            [shaped(it(y), self._sensor, name, self.dtype) for it in (np.real, np.imag)]
+        )
 
     def adjoint(self, y: Array) -> Array:
-        return _guarded(self._adjoint, y, self.input_shape, "result of adjoint", self.dtype)
+        y = np.array(y, self.dtype)
+        x = self._adjoint(y) if self.complex_axis is None else self._adjoint(joined(y))
+        return shaped(np.real(x), self.input_shape, "result of adjoint", self.dtype).copy()
 
 
 class FunctionPrior(Denoiser):
@@ -55,19 +63,19 @@ class FunctionPrior(Denoiser):
         self._function = function
 
     def denoise(self, x: Array, sigma: float) -> Array:
-        return _guarded(lambda a: self._function(a, sigma), x, x.shape, "denoised image", x.dtype)
+        return shaped(self._function(x.copy(), sigma), x.shape, "denoised image", x.dtype).copy()
 
 
 def from_functions(forward: Map, adjoint: Map, y: Array, shape: Shape | None) -> Operator:
     """Without a `shape`, the scene has that of the adjoint's result."""
     dtype = _precision(y.dtype)
-    shape = shape or checked_shape(np.shape(adjoint(np.zeros(y.shape, dtype))))
-    return _dot_tested(FunctionOperator(forward, adjoint, shape, y.shape, dtype))
+    zeros = np.zeros(y.shape, y.dtype if y.dtype.kind == "c" else dtype)
+    shape = shape or checked_shape(np.shape(adjoint(zeros)), range(1, 6))
+    return FunctionOperator(forward, adjoint, shape, y.shape, dtype)
 
 
 def from_linear_operator(source: Any, y: Array, shape: Shape | None) -> Operator:
     """SciPy's and PyLops's operators act on flat vectors. PyLops keeps the shapes beside."""
-    real_array(np.zeros(0, source.dtype), "operator")
     count, size = map(int, source.shape)
     scene = checked_shape(_sides(source, "dims", size)) if shape is None else shape
     if (count, size) != (y.size, math.prod(scene)):
@@ -77,37 +85,13 @@ def from_linear_operator(source: Any, y: Array, shape: Shape | None) -> Operator
         )
     # The right number of values in another layout would give a scrambled picture.
     shaped(np.zeros(scene, np.float32), _sides(source, "dims", size), "scene")
-    shaped(y, _sides(source, "dimsd", count), "measurements", y.dtype)
+    shaped(np.zeros(y.shape, np.float32), _sides(source, "dimsd", count), "measurements")
     forward, adjoint = partial(_flat, source.matvec), partial(_flat, source.rmatvec)
     try:
-        return _dot_tested(
-            FunctionOperator(forward, adjoint, scene, y.shape, _precision(source.dtype))
-        )
+        adjoint(np.zeros(count, source.dtype))
     except NotImplementedError as error:
         raise InputError("The operator has no adjoint. Define its rmatvec too.") from error
-
-
-def _dot_tested(A: Operator) -> Operator:
-    """Warn of an adjoint that is not the transpose. Tomography uses near ones, so go on."""
-    x = Stream(0, "dot test").normal(math.prod(A.input_shape)).reshape(A.input_shape)
-    y = A.forward(x)
-    back = A.adjoint(y)
-    if not math.isfinite(length(back)):
-        raise InputError(
-            "The operator returns NaN or infinite values. Check what it is built from."
-        )
-    if abs(inner(x, back) - (energy := inner(y, y))) > _MISMATCH * energy:
-        warnings.warn(
-            f"The adjoint is not the transpose of forward: ⟨x, AᵀAx⟩ is {inner(x, back):.4g} but "
-            f"‖Ax‖² is {energy:.4g}. The result may be poor. Check the adjoint and its scale.",
-            DataWarning,
-            stacklevel=5,
-        )
-    return A
-
-
-def _guarded(function: Map, argument: Array, shape: Shape, name: str, dtype: DTypeLike) -> Array:
-    return shaped(function(np.array(argument, dtype)), shape, name, dtype).copy()
+    return FunctionOperator(forward, adjoint, scene, y.shape, _precision(source.dtype))
 
 
 def _sides(source: Any, attribute: str, size: int) -> Shape:
@@ -119,7 +103,7 @@ def _flat(function: Map, values: Array) -> Array:
 
 
 def _precision(dtype: DTypeLike) -> DTypeLike:
-    return np.float64 if dtype == np.float64 else np.float32
+    return np.float64 if dtype in (np.float64, np.complex128) else np.float32
 
 
 def _takes_image_and_sigma(function: Callable[..., Array]) -> bool:

@@ -1,12 +1,8 @@
 """Tells where GAP and AIT are one algorithm."""
 
-import math
-
 import numpy as np
 
-from csimaging.core.arrays import inner, length
-from csimaging.core.operator import Operator
-from csimaging.core.stream import Stream
+from csimaging.core.operator import Operator, gram_multiple
 
 
 def has_orthonormal_rows(camera: Operator) -> bool:
@@ -15,10 +11,7 @@ def has_orthonormal_rows(camera: Operator) -> bool:
     GAP differs from AIT only by the factor (AAᵀ)⁻¹, so the two then take the same steps.
     """
     A, _ = camera.simplified(camera.forward(np.ones(camera.input_shape, camera.dtype)))
-    probe = Stream(0, "probe").normal(math.prod(A.output_shape)).reshape(A.output_shape)
-    mapped = A.forward(A.adjoint(probe.astype(A.dtype)))
-    scale = inner(mapped, probe) / inner(probe, probe)
-    return length(mapped - scale * probe) < 1e-4 * length(mapped)
+    return gram_multiple(A) > 0
 
 
 def one_algorithm(operator: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, Shape, length, real_array
+from csimaging.core.hooks import optional_method
 from csimaging.core.operator import Operator
 from csimaging.core.solver import Level, Problem, Solver, Step
 from csimaging.recon.adapters import (
@@ -19,6 +20,7 @@ from csimaging.recon.adapters import (
 )
 from csimaging.recon.arguments import Bounds, check_settings, checked_noise
 from csimaging.recon.colour_video import begin
+from csimaging.recon.complex_readings import real_readings
 from csimaging.recon.driver import Callback, Driver
 from csimaging.recon.misfit import misfit_warning
 from csimaging.recon.noise import refit_noise
@@ -45,8 +47,9 @@ def reconstruct(
     """Recover the scene whose `measurements` were taken through `operator`.
 
     Args:
-        measurements: Real readings, in the operator's output shape or flat. NaN and dead ones
-            are left out, with a `DataWarning`. Those masked in a masked array draw no warning.
+        measurements: Readings in the operator's output shape, or flat. They may be complex if the
+            operator's are, but the scene is real. NaN and dead ones are left out, with a
+            `DataWarning`. Those masked in a masked array draw no warning.
         operator: An `Operator` or its name, a dense or sparse matrix, a SciPy or PyLops linear
             operator, or a pair of functions (forward, adjoint).
         transform: The prior: a name, a `Denoiser`, or a function (image, sigma) → image. By
@@ -78,9 +81,12 @@ def reconstruct(
     check_settings(iterations, holdout, callback)
     noise = checked_noise(noise)
     given = np.asanyarray(measurements)
-    real_array(np.zeros(0, given.dtype), "measurements")
+    real_array(np.zeros(0, given.dtype).real, "measurements")
     camera = as_operator(operator, np.asarray(given), shape)
-    run = Run(given, camera, transform, solver, bounds, holdout, start=start)
+    y = real_readings(given, camera)
+    run = Run(y, camera, transform, solver, bounds, holdout, start=start)
+    for text in optional_method(camera, "reading_warnings")(np.ma.filled(y, np.nan)):
+        run.warn(text, stacklevel=3)
     with _shown(callback, progress) as watch:
         driver, plan = run.driver(iterations, watch), None
         with driver.supervising(run.problem.start):
@@ -92,6 +98,9 @@ def reconstruct(
     found_noise, noise_std = (plan.found_noise, plan.noise_std) if plan else (False, None)
     if driver.finished and (misfit := misfit_warning(run.problem, driver, noise, found_noise)):
         run.warn(misfit, stacklevel=3)
+    is_bare = shape is None and not isinstance(operator, Operator) and transform is None
+    if is_bare and plan and driver.finished and len(camera.input_shape) == 1:
+        run.hint_at_shape(driver)
     if noise is None and driver.finished and (run.scene == "signal" or not run.solver.scheduled):
         noise_std = refit_noise(run.problem, driver.estimate) or noise_std
     return run.result(driver, noise_std if noise is None else noise, plan)

@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from csimaging.core.arrays import Array, Scene, describe, scene_of
+import numpy as np
+from numpy.typing import DTypeLike
+
+from csimaging.core.arrays import Array, Scene, as_picture, describe, scene_of
+from csimaging.core.errors import InputError
 
 StopReason = Literal["iterations", "converged", "callback", "interrupted"]
 
@@ -49,6 +53,8 @@ class SaveSettings(NamedTuple):
 class Result:
     """A reconstructed scene, and how it came about. In a notebook it shows itself.
 
+    `np.asarray(result)` is its image.
+
     Example:
         >>> import numpy as np
         >>> import csimaging as cs
@@ -83,25 +89,37 @@ class Result:
     spectral_angle: float | None = None
     """Of a cube: the mean angle between a pixel's true and recovered spectra, in degrees."""
     _saving: SaveSettings = field(default_factory=SaveSettings)
+    _is_rearranged: bool = False
 
     @property
     def iterations(self) -> int:
         return len(self.history)
 
-    def save(self, path: str | os.PathLike[str]) -> list[Path]:
+    def save(self, path: str | os.PathLike[str], data_range: float | None = None) -> list[Path]:
         """Write the image, and return the files written. A file of that name is replaced.
 
         Args:
             path: Its suffix picks the format, which may be any that `csimg reconstruct -o` takes.
+            data_range: The value of white, such as 255, so that a picture keeps its levels. The
+                default is a simulated picture's, or the upper of two `bounds` that are not
+                negative. Without either, a picture is stretched from black to white.
         """
         from csimaging.io.outputs import check_output
         from csimaging.io.write import write_scene
 
+        if data_range is not None and not 0 < data_range < np.inf:
+            raise InputError(
+                f"The data_range is the value of white, such as 255, not {data_range}."
+            )
         (white, bits, wavelengths, inputs), file = self._saving, Path(path)
-        check_output(file, self.image.shape, self._kind, inputs=inputs, force=True)
+        image, white = self._picture, data_range or white
+        check_output(file, image.shape, self._kind, inputs=inputs, force=True)
         return write_scene(
-            file, self.image, self._kind, data_range=white, bits=bits, wavelengths=wavelengths
+            file, image, self._kind, data_range=white, bits=bits, wavelengths=wavelengths
         )
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.image, dtype) if copy else np.asarray(self.image, dtype)
 
     def __repr__(self) -> str:
         return f"<Result {', '.join(self._facts)}>"
@@ -110,7 +128,11 @@ class Result:
         from csimaging.recon.notebook import figure
 
         white, _, wavelengths, _ = self._saving
-        return figure(self.image, self._kind, white, wavelengths, self._facts, self.warnings)
+        return figure(self._picture, self._kind, white, wavelengths, self._facts, self.warnings)
+
+    @property
+    def _picture(self) -> Array:
+        return as_picture(self.image) if self._is_rearranged else self.image
 
     @property
     def _kind(self) -> Scene:

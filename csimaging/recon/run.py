@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from csimaging.core.arrays import Array, finite_array, shaped
 from csimaging.core.errors import DataWarning, InputError
 from csimaging.core.operator import Operator, scene_kind
-from csimaging.core.solver import Problem, Solver
+from csimaging.core.solver import Problem, Solver, Step
 from csimaging.recon.adapters import (
     PriorLike,
     as_prior,
@@ -18,14 +19,18 @@ from csimaging.recon.adapters import (
 )
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.colour_video import begin
+from csimaging.recon.complex_readings import real_readings
 from csimaging.recon.dead_readings import dead_readings
+from csimaging.recon.dot_test import dot_tested
 from csimaging.recon.driver import Callback, Driver, Stage
+from csimaging.recon.forgotten_shape import shape_hint
+from csimaging.recon.framing import in_usual_layout, with_surroundings
 from csimaging.recon.holdout import held_out, holdout_score
 from csimaging.recon.linear import LINEAR_NOTE, linear_estimate, linear_share
 from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
-from csimaging.recon.result import Result
+from csimaging.recon.result import Result, SaveSettings
 from csimaging.recon.sampling import with_holes_filled
-from csimaging.recon.selection import Choice, chosen_prior
+from csimaging.recon.selection import LIGHT_NOTE, Choice, blurs_light, chosen_prior
 from csimaging.recon.tuning import Tuning, schedule_for, tune
 from csimaging.recon.tuning.full_scan import noise_in_spare_readings
 from csimaging.recon.validation import Candidate
@@ -69,24 +74,35 @@ class Run:
         start: ArrayLike | None = None,
         usual: str | None = None,
     ) -> None:
-        self.scene, self.solver = scene_kind(camera), as_solver(solver)
+        self.solver = as_solver(solver)
+        self._warnings: list[str] = []
+        tested = dot_tested(camera)
+        raw, faults = _without_faults(tested.operator, readings)
+        for fault in (*tested.warnings, *faults):
+            self.warn(fault, stacklevel=4)
+        self._framing = in_usual_layout(tested.operator, raw)
+        self._is_rearranged = self._framing.camera is not tested.operator
+        if self.solver.scheduled:
+            self._framing = with_surroundings(self._framing, holdout)
+        self._camera, self._raw = camera, _ = self._framing[:2]
+        self._notes = [*tested.notes, *self._framing.notes]
+
+        self.scene, self._warm = scene_kind(camera), start is not None
         self._usual, self._is_open = usual or default_transform(camera), transform is None
         self._transform: PriorLike = Choice(self._usual) if transform is None else transform
         self._prior = as_prior(self._transform)
         self.fast = self._prior if isinstance(self._transform, Choice) else as_prior(self._usual)
-        self._camera, self._held, self._warm = camera, held_out(camera, holdout), start is not None
-        self._raw, faults = _without_faults(camera, readings)
-        self._warnings: list[str] = []
-        for fault in faults:
-            self.warn(fault, stacklevel=4)
 
+        self._held = held_out(camera, holdout)
         self._shown = np.where(self._held, np.nan, self._raw)
+        if bounds is None and self.solver.scheduled and blurs_light(camera, self._shown):
+            bounds = 0.0, None
+            self._notes.append(LIGHT_NOTE)
         problem = posed(camera, self._shown, self._prior, bounds, self.solver.scheduled)
-        dtype = problem.start.dtype
         if start is not None:
-            start = finite_array(start, "start", dtype)
-            start = shaped(start, problem.start.shape, "start", dtype)
-            problem = replace(problem, start=problem.clip(start.copy()))
+            shape, dtype = tuple(tested.operator.input_shape), problem.start.dtype
+            start = shaped(finite_array(start, "start", dtype), shape, "start", dtype)
+            problem = replace(problem, start=problem.clip(self._framing.inward(start.copy())))
         elif self.solver.scheduled:
             problem = from_first_guess(problem)
         self.problem = problem
@@ -98,7 +114,14 @@ class Run:
     def driver(self, iterations: int | None, callback: Callback | None) -> Driver:
         schedule = schedule_for(self._prior, self._camera)
         usual = schedule.iterations if self.solver.scheduled else _UNSCHEDULED_ITERATIONS
-        return Driver(self.solver, iterations or usual, callback, may_go_on=iterations is None)
+        watch = callback and partial(self._show, callback)
+        return Driver(self.solver, iterations or usual, watch, may_go_on=iterations is None)
+
+    def _show(self, callback: Callback, step: Step) -> object:
+        outward = self._framing.outward
+        return callback(
+            replace(step, projected=outward(step.projected), estimate=outward(step.estimate))
+        )
 
     def plan(self, driver: Driver, given: float | None) -> tuple[Problem, Plan]:
         """Tune, for the noise if that is `given`. Return what is left to solve, and the plan."""
@@ -139,8 +162,14 @@ class Run:
         driver.planned = asked or len(driver.history) + unseen.remaining
         return tuning
 
+    def hint_at_shape(self, driver: Driver) -> None:
+        """Warn if a signal looks like a picture whose shape was forgotten."""
+        prior = self._transform if isinstance(self._transform, Choice) else None
+        if hint := shape_hint(self._camera, self._shown, driver.estimate, prior):
+            self.warn(hint, stacklevel=4)
+
     def result(self, driver: Driver, noise_std: float | None, plan: Plan | None) -> Result:
-        image, scored, prior, notes = driver.estimate, self._held.any(), self._transform, []
+        image, prior, notes = driver.estimate, self._transform, [*self._notes]
         if isinstance(prior, Choice) and prior != self._usual:
             notes.append(prior.note)
         if plan and (share := plan.linear_share) and driver.finished:
@@ -148,28 +177,35 @@ class Run:
             notes.append(LINEAR_NOTE)
         if plan and plan.choice and driver.finished:
             image = self.problem.clip(with_holes_filled(self.problem.operator, image))
+        score = (
+            holdout_score(self._camera, self._raw, self._held, image) if self._held.any() else None
+        )
         return Result(
-            image=image,
+            image=self._framing.outward(image),
             history=tuple(driver.history),
             stop_reason=driver.stop_reason,
             seconds=driver.seconds,
             noise_std=noise_std,
-            holdout_db=holdout_score(self._camera, self._raw, self._held, image)
-            if scored
-            else None,
+            holdout_db=score,
             warnings=tuple(self._warnings),
             notes=tuple(notes),
             transform=str(prior) if isinstance(prior, str) else None,
             kind=self.scene,
+            _saving=SaveSettings(_white(self.problem.bounds)),
+            _is_rearranged=self._is_rearranged,
         )
+
+
+def _white(bounds: Bounds) -> float | None:
+    """The value of white that finite bounds imply."""
+    low, high = bounds
+    return high if low is not None and high is not None and 0 <= low < high < np.inf else None
 
 
 def _without_faults(camera: Operator, readings: Array) -> tuple[Array, list[str]]:
     """The readings with NaN for any that cannot be used, and a warning about those."""
-    raw = shaped(np.asarray(readings), tuple(camera.output_shape), "measurements", camera.dtype)
-    masked = (
-        np.reshape(mask, raw.shape) if np.ndim(mask := getattr(readings, "mask", False)) else mask
-    )
+    readings = real_readings(readings, camera)
+    raw, masked = np.asarray(readings), np.ma.getmask(readings)
     missing, messages = ~np.isfinite(raw) | masked, []
     dead = dead_readings(np.where(missing, np.nan, raw), camera)
     for flags, fault in ((missing ^ masked, "NaN or infinite"), (dead, "dead (zero amid light)")):

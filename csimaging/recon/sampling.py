@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.operator import Operator, flat_response, reading_count, scene_kind
+from csimaging.core.operator import Operator, flat_response, probed_once, reading_count, scene_kind
 
 _PATCH, _MOST_FILLED = 9, 2**16
 """A hole is at least so wide. To fill more pixels than so many would take too long."""
@@ -17,6 +17,7 @@ _SWEEPS = 6
 """At each scale, an unseen pixel takes the mean of its neighbours so many times."""
 
 
+@probed_once
 def samples(A: Operator) -> bool:
     """Whether each reading sees one pixel."""
     light = flat_response(A)

@@ -10,6 +10,7 @@ from csimaging.core.arrays import Array, finite_array, length, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.stream import Stream
 from csimaging.recon.adapters import as_operator_of
+from csimaging.recon.complex_readings import complex_shape, joined
 
 MOST_PHOTONS = 1e12
 """Beyond this the noise is lost in rounding."""
@@ -49,15 +50,16 @@ def simulate(
         raise InputError(
             f"The photons are the mean count in a reading, such as 1000, not {photons}."
         )
-    scene = np.asarray(scene)
+    scene = np.asanyarray(scene)
     scene = finite_array(scene, "scene", np.float64 if scene.dtype == np.float64 else np.float32)
-    operator = as_operator_of(operator, scene)
-    y: Array = operator.forward(shaped(scene, tuple(operator.input_shape), "scene", operator.dtype))
+    A = as_operator_of(operator, scene)
+    y: Array = A.forward(shaped(scene, tuple(A.input_shape), "scene", A.dtype))
     noisy = y if photons is None else _counted(y, photons, seed)
-    if snr is None or snr == math.inf:
-        return noisy
-    noise = Stream(seed, "noise").normal(y.size).reshape(y.shape)
-    return noisy + noise * (length(y) / length(noise) * 10 ** (-snr / 20))
+    if snr is not None and snr != math.inf:
+        noise = Stream(seed, "noise").normal(y.size).reshape(y.shape)
+        noisy = noisy + noise * (length(y) / length(noise) * 10 ** (-snr / 20))
+    was_split = A is not operator and not isinstance(operator, str) and complex_shape(A)
+    return joined(noisy, A.complex_axis) if was_split else noisy
 
 
 def _counted(y: Array, photons: float, seed: int) -> Array:

@@ -8,7 +8,7 @@ starts high.
 import numpy as np
 
 from csimaging.core.arrays import inner, length
-from csimaging.core.operator import Operator, flat_response, scene_kind
+from csimaging.core.operator import Operator, flat_response, probed_once, scene_kind
 
 _ALIKE = 0.8
 """The correlation between a pixel's readings and its neighbour's, one reading later."""
@@ -17,14 +17,9 @@ _WIDE = 0.2
 """A pixel shows in this share of the readings or more. Under a blur it shows in few."""
 
 
+@probed_once
 def slides(camera: Operator) -> bool:
     """Whether a camera's patterns are shifts of each other, and too few for a full scan."""
-    if "_slides" not in vars(camera):
-        vars(camera)["_slides"] = _probed(camera)
-    return bool(vars(camera)["_slides"])
-
-
-def _probed(camera: Operator) -> bool:
     light, shape = flat_response(camera), tuple(camera.input_shape)
     is_list = light.ndim == 1 and scene_kind(camera) == "grey" and min(shape[:2]) > 2
     if not (is_list and 2 < light.size < np.prod(shape) and light.all()):

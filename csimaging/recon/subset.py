@@ -1,14 +1,17 @@
 """An operator with some of its measurements left out."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from csimaging.core.arrays import Array, inner, length
-from csimaging.core.gram import Gram, MatrixFreeGram, explicit_gram, has_fast_solve
+from csimaging.core.gram import MatrixFreeGram
+from csimaging.core.hooks import optional_method
 from csimaging.core.linalg import conjugate_gradients
-from csimaging.core.operator import Operator, flat_level, flat_response, optional_method, row_energy
+from csimaging.core.operator import Operator, flat_level, flat_response, has_fast_solve, row_energy
+from csimaging.recon.blur import blur_of
 
 _TOLERANCE, _MOST_STEPS = 0.02, 100
 """The error allowed in a solve, relative to the step that it leads to."""
@@ -38,10 +41,10 @@ class Subset(Operator):
         self._flat_response = np.take(flat_response(self._camera), self._kept)
         self._row_energy = row_energy(self._camera)
         self._latest: tuple[Array, Array] | None = None
-        stand_in = optional_method(self._camera, "approximation")(self._missing) if rough else None
+        stand_in = _stand_in(self._camera, self._missing) if rough else None
         self.approximate = stand_in is not None
         self._applied = self._camera if stand_in is None else stand_in
-        self._solves_iteratively = not has_fast_solve(self._applied)
+        self.solves_iteratively = not has_fast_solve(self._applied)
 
     def select(self, y: Array) -> Array:
         """The kept ones among the measurements of `whole`."""
@@ -61,12 +64,12 @@ class Subset(Operator):
         return self._applied.adjoint(self._placed(y, self._kept))
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
-        if self._solves_iteratively:
+        if self.solves_iteratively:
             return MatrixFreeGram(self).solve(r, rho) if rho else super().solve_gram(r)
         if self.approximate or not self._missing.size:
             return np.take(self._solved(r, self._kept, rho), self._kept)
-        if self._gram is not None:
-            return self._gram.solve(np.asarray(r, self.dtype), rho)
+        if self._solver is not None:
+            return self._solver(np.asarray(r, self.dtype), rho)
         return self._solve_through_camera(r, rho)
 
     def norm(self) -> float:
@@ -79,17 +82,14 @@ class Subset(Operator):
         filled.reshape(-1)[self._kept] = y
         return self._camera.first_guess(filled)
 
-    def fit_spectrum(self, y: Array, noise: float | None) -> tuple[float, ...] | None:
-        """The noise, error and contrast that a blurring camera reads from `y`. None for others."""
-        if (fit := getattr(self._camera, "_fit_spectrum", None)) is None:
-            return None
-        detail = y - flat_level(self, y) * self._flat_response
-        return tuple(fit(self._placed(detail, self._kept), self._missing, noise))
+    def in_camera(self, y: Array) -> tuple[Operator, Array, Array]:
+        """The whole camera, `y` among zeros in its shape, and the flat indices of those zeros."""
+        return self._camera, self._placed(y, self._kept), self._missing
 
     @cached_property
-    def _gram(self) -> Gram | None:
-        whole = explicit_gram(self._camera)
-        return None if whole is None else whole.of_rows(self._kept)
+    def _solver(self) -> Callable[[Array, float], Array] | None:
+        solver = optional_method(self._camera, "subset_solver")(self._kept)
+        return solver if callable(solver) else None
 
     def _solve_through_camera(self, r: Array, rho: float) -> Array:
         """Use the camera's own solve, with the missing residuals chosen to make z zero there."""
@@ -125,3 +125,11 @@ class Subset(Operator):
         y = np.zeros(self._camera.output_shape, self.dtype)
         y.reshape(-1)[places] = values
         return y
+
+
+def _stand_in(camera: Operator, missing: Array) -> Operator | None:
+    """The camera's own approximation, or else the one that suits any blur."""
+    own: Operator | None = optional_method(camera, "approximation")(missing)
+    if own is None and (blur := blur_of(camera)):
+        return blur.approximation(missing)
+    return own

@@ -6,7 +6,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 from csimaging.core.errors import InputError
-from csimaging.core.operator import optional_method
+from csimaging.core.hooks import optional_method
 from csimaging.core.prior import Transform, soft_threshold
 from csimaging.core.solver import Problem, Step
 

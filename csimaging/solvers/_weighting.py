@@ -1,8 +1,8 @@
 """How a scheduled solver weighs the residual before it steps along Aᵀ."""
 
 from csimaging.core.arrays import Array
-from csimaging.core.gram import MatrixFreeGram, has_fast_solve
-from csimaging.core.operator import Operator
+from csimaging.core.gram import MatrixFreeGram
+from csimaging.core.operator import Operator, has_fast_solve
 
 
 class Projection:

@@ -20,7 +20,7 @@ class Dct(Transform):
     """
 
     takes_colour_video = True
-    _yields_its_name = True
+    yields_its_name = True
 
     def analyze(self, x: Array) -> Array:
         return np.asarray(fft.dctn(x, norm="ortho"))

@@ -54,7 +54,7 @@ class Motion(Denoiser):
     """
 
     takes_colour_video = True
-    _yields_its_name = True
+    yields_its_name = True
 
     def denoise(self, x: Array, sigma: float) -> Array:
         run = _Run(scene_of(np.shape(x)), _DENSE_FROM)

@@ -68,7 +68,7 @@ class Spectral(Denoiser):
         (32, 32, 8)
     """
 
-    _yields_its_name = True
+    yields_its_name = True
     _returns_new_arrays = True
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimaging.acquisition.request import Request
-from csimaging.core.arrays import Shape, shaped
+from csimaging.core.arrays import Shape
 from csimaging.core.errors import InputError
 from csimaging.core.solver import Solver
 from csimaging.core.spec import Prebuilt
@@ -20,6 +20,7 @@ from csimaging.execution.task import Method, Task
 from csimaging.execution.tiles import check_side, cut
 from csimaging.recon.adapters import PriorLike, as_operator
 from csimaging.recon.arguments import Bounds
+from csimaging.recon.complex_readings import real_readings
 from csimaging.recon.result import Result
 from csimaging.workflows.batch import Batch
 
@@ -79,7 +80,7 @@ def _in_order(
     def task(readings: ArrayLike) -> Task:
         """It has a copy, as a camera's driver may fill the same buffer again."""
         assert camera
-        y = shaped(readings, tuple(operator.output_shape), "measurements", operator.dtype)
+        y = real_readings(np.asanyarray(readings), operator)
         return Task(camera=camera, measurements=y.copy(), method=method, dtype=operator.dtype)
 
     def due(most_waiting: int) -> Iterator[Result]:

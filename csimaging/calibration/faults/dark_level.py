@@ -16,8 +16,9 @@ from csimaging.calibration.models.tiles import LEAST_TILES, Tiles, darkest_level
 from csimaging.calibration.proposal import Proposal, Rescale
 from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
+from csimaging.core.hooks import optional_method
 from csimaging.core.offset import fit_offset
-from csimaging.core.operator import Operator, optional_method
+from csimaging.core.operator import Operator
 
 _HARMLESS = 0.003
 """A sensor's dark level is left alone below this share of a typical reading."""

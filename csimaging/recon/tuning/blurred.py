@@ -10,12 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from csimaging.core.operator import flat_level, flat_response
 from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
+from csimaging.recon.blur import blur_of
 from csimaging.recon.driver import Driver, Stage
 from csimaging.recon.subset import Subset
 from csimaging.recon.tuning.estimates import Estimates, typical
 from csimaging.recon.tuning.pilot import PilotResult
+from csimaging.recon.tuning.power_spectrum import fit_spectrum
 
 _PILOT_SHARE = 0.6
 _MOST_MISFIT = 3.0
@@ -49,9 +52,7 @@ def blur_pilot(
     driver: Driver, problem: Problem, schedule: Schedule, warm: bool, noise: float | None
 ) -> PilotResult | None:
     """Run the first iterations of `problem`, or return None if its camera does not blur."""
-    A = problem.operator
-    fit = A.fit_spectrum(problem.measurements, noise) if isinstance(A, Subset) else None
-    if fit is None or not all(fit):
+    if (fit := _spectrum_of(problem, noise)) is None or not all(fit):
         return None
     noise_std, error, contrast = fit
     # Clean readings still fit some noise, which is too faint to set the last sigma.
@@ -72,3 +73,18 @@ def blur_pilot(
         misfit = 0.8 * typical(problem.residual(estimate)) / noise_std
         known = replace(known, noise=error * min(max(misfit, 1), _MOST_MISFIT))
     return PilotResult(known, sigmas[count], estimate, feedback, (stage,))
+
+
+def _spectrum_of(problem: Problem, noise: float | None) -> tuple[float, float, float] | None:
+    """`fit_spectrum` over all the channels, for the readings less those of a flat scene."""
+    A, y = problem.operator, problem.measurements
+    if not isinstance(A, Subset):
+        return None
+    camera, detail, missing = A.in_camera(y - flat_level(A, y) * flat_response(A))
+    if (blur := blur_of(camera)) is None:
+        return None
+    amounts = blur.cosines(blur.completed(detail, missing, 1 / blur.diagonal))
+    gains = blur.diagonal * blur.spacing**2
+    fits = [fit_spectrum(amounts[plane], gains[plane], noise) for plane in blur.planes]
+    noise_std, error, contrast = np.sqrt(np.mean(np.square(fits), axis=0)).tolist()
+    return noise_std, error, contrast

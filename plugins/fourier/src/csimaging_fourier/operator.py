@@ -9,6 +9,9 @@ import scipy.fft
 import csimaging as cs
 from csimaging_fourier import fringes, masks
 
+_LOW, _DENSER = 0.1, 2.0
+"""A frequency is low below so many cycles a pixel. Chance seldom makes a mask so much denser."""
+
 
 class Fourier(cs.Operator):
     """Some coefficients of the scene's unitary 2-D Fourier transform, as real and imaginary parts.
@@ -39,6 +42,7 @@ class Fourier(cs.Operator):
         """The measured frequencies. Readings follow it row by row."""
         places = np.flatnonzero(self.mask)
         self._steps = _checked_steps(steps, self.mask)
+        self.complex_axis = None if steps else -1
         self.output_shape = (len(places), *self.input_shape[2:], steps or 2)
         self._bins = np.fft.fftshift(np.arange(height * width).reshape(height, width))[self.mask]
         reading = np.full(height * width, -1)
@@ -106,6 +110,19 @@ class Fourier(cs.Operator):
         half = self.mask.copy()
         half[self.mask] = kept
         return Fourier(self.input_shape, mask=half), mean[kept]
+
+    def reading_warnings(self, y: cs.Array) -> list[str]:
+        """Notice a mask in the layout of `fft2`. Nearly every design favours low frequencies."""
+        rows, columns = (np.abs(np.fft.fftfreq(side)) < _LOW for side in self.mask.shape)
+        low = np.outer(rows, columns)
+        centre, corners = self.mask[np.fft.fftshift(low)].mean(), self.mask[low].mean()
+        has_zero = self.mask[len(rows) // 2, len(columns) // 2]
+        if not self.mask[0, 0] or corners <= (_DENSER if has_zero else 1) * centre:
+            return []
+        return [
+            "The Fourier mask is densest in its corners, so it seems to have frequency zero there, "
+            "as fft2 has. Apply np.fft.fftshift to the mask, and to the spectrum that it samples."
+        ]
 
     @classmethod
     def infer_options(cls, clues: cs.Clues) -> dict[str, Any]:

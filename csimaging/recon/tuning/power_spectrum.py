@@ -10,10 +10,13 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 
-_EXPONENTS = 1.0, 1.25, 1.5, 1.75
+_EXPONENTS = 1.0, 1.25, 1.5, 1.75, 2.1, 2.6
 _NOISE_TO_SIGNAL = np.geomspace(1e-3, 1e6, 46)
 """The values of σ² that are tried, over the median power of the blurred scene."""
 _SAMPLES = 2**13
+_NEAR_AXIS = 16
+"""The first cosines each way, one in so many, are not fitted. A frame or an object's straight edges
+give them far more power than the law allows, which would hide the noise."""
 
 
 def fit_spectrum(cosines: Array, gains: Array, noise: float | None) -> tuple[float, float, float]:
@@ -31,7 +34,8 @@ def fit_spectrum(cosines: Array, gains: Array, noise: float | None) -> tuple[flo
     rows, columns = ((2 * np.sin(np.pi / 2 * np.arange(n) / n)) ** 2 for n in power.shape)
     frequency = rows[:, None] + columns
     frequency[0, 0] = 1 / power.size
-    some = slice(1, None, power.size // _SAMPLES | 1)
+    off_axes = np.flatnonzero(np.outer(*(np.arange(n) > n // _NEAR_AXIS for n in power.shape)))
+    some = off_axes[:: off_axes.size // _SAMPLES | 1]
     sample, fits = power.ravel()[some], []
     if not sample.any():
         return 0.0, 0.0, 0.0

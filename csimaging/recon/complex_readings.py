@@ -1,0 +1,49 @@
+"""Complex readings of a real scene. Each counts as two real readings.
+
+For a complex map C the real operator is A = [Re C; Im C], and Aᵀ(a, b) = Re Cᴴ(a + ib).
+"""
+
+import numpy as np
+
+from csimaging.core.arrays import REAL_SCENES_ONLY, Array, Shape, shaped
+from csimaging.core.errors import InputError
+from csimaging.core.operator import Operator
+
+
+def complex_shape(operator: Operator) -> Shape | None:
+    """The shape of the operator's readings as complex numbers, or None if they are real."""
+    axis, sides = operator.complex_axis, list(operator.output_shape)
+    is_axis = type(axis) is int and -len(sides) <= axis < len(sides)
+    return tuple(sides) if axis is not None and is_axis and sides.pop(axis) == 2 else None
+
+
+def real_readings(y: Array, operator: Operator) -> Array:
+    """The readings in the operator's shape and precision, as a masked array if any is masked."""
+    shape, dtype, masked = tuple(operator.output_shape), operator.dtype, np.ma.getmask(y)
+    sides, values = complex_shape(operator), np.asarray(y)
+    if values.dtype.kind == "c":
+        if sides is None:
+            raise not_complex(operator)
+        parts = [shaped(part, sides, "measurements", dtype) for part in (values.real, values.imag)]
+        values = np.stack(parts, operator.complex_axis)
+        masked = np.any(masked) and np.stack([np.reshape(masked, sides)] * 2, operator.complex_axis)
+    elif sides is not None and 2 * values.size == np.prod(shape):
+        raise InputError(
+            "The operator gives complex readings, but these are real. Magnitudes alone cannot be "
+            "reconstructed from: give the complex values. If they are meant to be real, let "
+            "forward return the real part."
+        )
+    values = shaped(values, shape, "measurements", dtype)
+    return np.ma.masked_array(values, np.reshape(masked, shape)) if np.any(masked) else values
+
+
+def joined(parts: Array, axis: int | None = 0) -> Array:
+    """The complex values whose real and imaginary parts lie along `axis`."""
+    return np.asarray(parts.take(0, axis) + 1j * parts.take(1, axis))
+
+
+def not_complex(operator: object) -> InputError:
+    return InputError(
+        f"The measurements are complex, but {operator} gives real readings, so the scene would "
+        f"have to be complex. {REAL_SCENES_ONLY} Reconstruct the real and imaginary parts apart."
+    )
