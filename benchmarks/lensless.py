@@ -1,4 +1,4 @@
-"""The lensless camera: simulated scenes beside a plain NumPy ADMM with TV, and a real capture."""
+"""The lensless camera: simulated scenes beside a plain NumPy ADMM with TV, and real captures."""
 
 import tempfile
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 import skimage.transform
 from common import CSIMG, data, picture, process, run_sections, table, timed
+from scipy.io import loadmat
+from skimage.restoration import wiener
 
 import csimaging as cs
 
@@ -114,5 +116,24 @@ def real() -> None:
         )
 
 
+def shake() -> None:
+    """Real camera shake. The sharp picture is a few pixels off, so the best shift is scored."""
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for file in sorted(data("blur-real").glob("*.mat")):
+            y, psf, sharp = (loadmat(file)[key].astype(float) for key in ("meas", "psf", "sharp"))
+            plain = wiener(np.pad(y, 32, "edge"), psf, 0.01, clip=False)[32:-32, 32:-32]
+            pictures = plain, cs.load(file).reconstruct().image
+            yield file.stem, *(aligned_psnr(sharp, picture) for picture in pictures)
+
+    table("Photograph | Wiener | Default", rows())
+
+
+def aligned_psnr(sharp: cs.Array, image: cs.Array) -> float:
+    inside = np.s_[15:-15, 15:-15]
+    moved = (np.roll(image, np.subtract(shift, 6), (0, 1)) for shift in np.ndindex(13, 13))
+    return max(cs.psnr(sharp[inside], it[inside], sharp.max()) for it in moved)
+
+
 if __name__ == "__main__":
-    run_sections(simulated, real)
+    run_sections(simulated, real, shake)

@@ -71,3 +71,42 @@ def test_no_code_outside_the_operators_tests_for_a_cameras_name():
         if isinstance(node, ast.Constant) and node.value in names
     }
     assert found == set()
+
+
+def private_members(tree):
+    """The private names that the classes of a module define, or set on `self`."""
+    names = set()
+    for cls in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
+        for node in ast.walk(cls):
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                names.add(node.attr)
+        for node in cls.body:
+            targets = getattr(node, "targets", [getattr(node, "target", None)])
+            stored = (it for target in targets if target for it in ast.walk(target))
+            names |= {getattr(node, "name", ""), *(getattr(it, "id", "") for it in stored)}
+    return {name for name in names if name.startswith("_") and not name.endswith("__")}
+
+
+def privileges(modules):
+    """Where code outside the plugins names a plugin's private member, even as text."""
+    plugins = [tree for module, tree in modules.items() if folder_of(module) in PLUGINS]
+    private = set().union(*map(private_members, plugins))
+    found = set()
+    for module, tree in modules.items():
+        foreign = private - private_members(tree) if folder_of(module) not in PLUGINS else ()
+        for node in ast.walk(tree):
+            name = node.value if isinstance(node, ast.Constant) else getattr(node, "attr", None)
+            is_own = getattr(getattr(node, "value", None), "id", None) == "self"
+            if name in foreign and not is_own:
+                found.add((module, name))
+    return found
+
+
+def test_no_code_outside_the_plugins_reads_their_private_members():
+    assert privileges(MODULES) == set()
+
+
+@pytest.mark.parametrize("code", ["camera._psf", "getattr(camera, '_psf', None)"])
+def test_such_a_read_would_be_found(code):
+    spy = "csimaging.recon.spy"
+    assert privileges(MODULES | {spy: ast.parse(code)}) == {(spy, "_psf")}

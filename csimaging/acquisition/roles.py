@@ -196,7 +196,7 @@ def _in_memory(values: Any) -> Contents:
     if values.dtype.kind not in NUMERIC or not math.prod(values.shape):
         raise InputError(f"Give a file's name or an array of numbers, not {values!r:.60}.")
     if np.ma.isMaskedArray(values):
-        values = values.astype(np.result_type(values, np.float32)).filled(np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan)
     variable = Variable(path, "array", values.shape, values.dtype, values.copy, sparse=sparse)
     return Contents.of(path, [variable], [])
 

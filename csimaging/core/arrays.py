@@ -71,9 +71,9 @@ def squeezed(shape: Sequence[int]) -> Shape:
 def picture_shape(shape: Shape) -> Shape:
     """The shape in the usual layout: with no axes of length one, and with colours after columns.
 
-    PyTorch has a picture as 1×1×H×W or 1×3×H×W. H×W×1 is usual too, and stays.
+    PyTorch has a picture as 1×1×H×W or 1×3×H×W. H×W, H×W×1 and H×W×3 stay, however narrow.
     """
-    sides = shape if shape[2:] == (1,) and min(shape[:2]) > 1 else squeezed(shape) or (1,)
+    sides = shape if shape[2:] in ((), (1,), (3,)) else squeezed(shape) or (1,)
     has_colours_first = len(sides) == 3 and sides[0] == 3 and min(sides[1:]) > 4
     return (*sides[1:], 3) if has_colours_first else sides
 

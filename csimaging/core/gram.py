@@ -164,9 +164,14 @@ class MatrixFreeGram:
         self, r: Array, rho: float, guess: Array | None, diagonal: Array | None
     ) -> tuple[Array, bool]:
         A = self._A
-        weights = None if diagonal is None else reciprocal(diagonal + rho)
+        weights = 1.0 if diagonal is None else reciprocal(diagonal + rho)
         return preconditioned_cg(
-            lambda z: A.forward(A.adjoint(z)) + rho * z, r, _TOLERANCE, _MOST_STEPS, guess, weights
+            lambda z: A.forward(A.adjoint(z)) + rho * z,
+            r,
+            _TOLERANCE,
+            _MOST_STEPS,
+            guess,
+            lambda it: weights * it,
         )
 
     @cached_property

@@ -1,54 +1,51 @@
 """The methods that the contracts gained after their first release, such as `fits_files`.
 
 A plugin that was written before then may use such a name for something else. So a member counts as
-the hook only if it requires the same number of arguments. Otherwise the default applies.
+the hook only if it is declared as the contract's is, or if its arguments have the contract's names.
 """
 
 import inspect
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 
 def optional_method(plugin: object, name: str) -> Any:
-    """The hook of a plugin or of its class, however it is bound, or else the one it inherits."""
+    """The hook of a plugin or of its class. One that nearly fits is passed over with a warning."""
     cls, instance = (plugin, None) if isinstance(plugin, type) else (type(plugin), plugin)
-    *overrides, default = (vars(base)[name] for base in cls.__mro__ if name in vars(base))
+    *members, default = (vars(base)[name] for base in cls.__mro__ if name in vars(base))
     if instance is not None and name in vars(instance):
-        overrides.insert(0, staticmethod(vars(instance)[name]))
+        members.insert(0, staticmethod(vars(instance)[name]))
     inherited = default.__get__(instance, cls)
-    for member in overrides:
-        is_bound_on_use = inspect.isfunction(member) or isinstance(
-            member, classmethod | staticmethod
-        )
-        method = member.__get__(instance, cls) if is_bound_on_use else member
-        wanted, required = _required(inherited), _required(method)
-        if wanted is None or required is None:
+    for member in members:
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
+        method = member.__get__(instance, cls) if is_method else member
+        if (signature := _signature(method)) is None:
             continue
-        if len(required) == len(wanted) or (len(required) < len(wanted) and _takes(method, wanted)):
+        names, wanted = list(signature.parameters), list(inspect.signature(inherited).parameters)
+        lacks_an_instance = instance is None and inspect.isfunction(member)
+        if type(member) is type(default) and len(names) == len(wanted):
             return method
-        if set(wanted) <= set(required):
-            form = "a classmethod" if isinstance(default, classmethod) else "a method"
+        if names[: len(wanted)] == wanted and _accepts(signature, len(wanted)):
+            return method
+        if {*wanted} <= {*names} or _accepts(signature, len(wanted) + lacks_an_instance):
             warnings.warn(
-                f"{cls.__name__}.{name} is passed over. Make it {form} that requires only "
-                f"{' and '.join(wanted)}.",
+                f"{cls.__name__}.{name} is passed over. If it is meant for csimaging, make it a "
+                f"{'class' * isinstance(default, classmethod)}method of ({', '.join(wanted)}).",
                 stacklevel=2,
             )
     return inherited
 
 
-def _required(method: Any) -> list[str] | None:
-    """The names of the arguments that have no default, or None for what cannot be called."""
+def _signature(member: Any) -> inspect.Signature | None:
     try:
-        parameters = inspect.signature(method).parameters.values()
-    except (TypeError, ValueError):
+        return inspect.signature(member)
+    except (TypeError, ValueError):  # It cannot be called, or is compiled.
         return None
-    named = (it for it in parameters if it.kind not in (it.VAR_POSITIONAL, it.VAR_KEYWORD))
-    return [it.name for it in named if it.default is it.empty]
 
 
-def _takes(method: Callable[..., Any], names: list[str]) -> bool:
-    """Whether a method's first arguments have these names, or are passed on as `*args`."""
-    parameters = inspect.signature(method).parameters
-    passes_on = any(it.kind is it.VAR_POSITIONAL for it in parameters.values())
-    return passes_on or list(parameters)[: len(names)] == names
+def _accepts(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True

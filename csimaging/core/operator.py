@@ -212,13 +212,15 @@ class Operator(ABC):
         return Operator.__matmul__(self, x)
 
     def __mul__(self, factor: float) -> "Operator":
-        return _Scaled(self, float(factor)) if isinstance(factor, Real) else NotImplemented
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return _Scaled(self, float(factor))
 
     def __rmul__(self, factor: float) -> "Operator":
         return Operator.__mul__(self, factor)
 
     def __truediv__(self, divisor: float) -> "Operator":
-        return _Scaled(self, 1 / float(divisor)) if isinstance(divisor, Real) else NotImplemented
+        return Operator.__mul__(self, 1 / divisor)
 
     def __neg__(self) -> "Operator":
         return _Scaled(self, -1.0)

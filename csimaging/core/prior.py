@@ -63,7 +63,7 @@ class Denoiser(ABC):
     takes_colour_video: bool = False
     """Whether it takes H×W×3×T arrays. If not, it is given each colour's H×W×T in turn."""
 
-    _returns_new_arrays = False
+    returns_new_arrays = False
     """Whether this very class's `denoise` keeps no hold on its result, so that it may change."""
 
     @abstractmethod

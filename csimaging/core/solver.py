@@ -69,9 +69,9 @@ class Problem:
         if not sigma:
             return self.clip(x)
         x = self.prior.denoise(x, sigma)
-        in_place = vars(type(self.prior)).get("_returns_new_arrays") and x.dtype == self.start.dtype
-        if in_place and self.bounds != (None, None):  # A large cube is slow to allocate.
-            return np.clip(x, *self.bounds, out=x)
+        is_ours = vars(type(self.prior)).get("returns_new_arrays") is True
+        if is_ours and x.dtype == self.start.dtype and self.bounds != (None, None):
+            return np.clip(x, *self.bounds, out=x)  # A large cube is slow to allocate.
         return self.clip(x)
 
     def shrink(self, x: Array, threshold: float) -> Array:

@@ -36,7 +36,7 @@ class Summary:
     """The figures of `count` snapshots, after any `warnings` about their file."""
 
     def __init__(self, count: int, warnings: Iterable[str]) -> None:
-        self._count, self.warnings = count, list(warnings)
+        self._count, self.warnings = count, list(dict.fromkeys(warnings))
         self._snapshots: list[dict[str, Any]] = []
 
     def add(self, figures: dict[str, Any]) -> None:

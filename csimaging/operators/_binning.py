@@ -3,6 +3,7 @@
 import numpy as np
 
 from csimaging.core.arrays import Array, Shape
+from csimaging.operators._bayer import Bayer, filters_of
 
 
 def binned(y: Array, side: int) -> Array:
@@ -40,3 +41,15 @@ def binned_kernel(kernel: Array, side: int) -> Array:
             shared[first + 1] += share * row
         kernel = shared.swapaxes(0, 1)
     return kernel
+
+
+def mosaic_kernel(kernel: Array, side: int, bayer: Bayer) -> Array:
+    """`binned_kernel` for each colour's mean over a bin. Red and blue lie off the bin's middle."""
+    light = np.atleast_3d(kernel)
+    for _ in (0, 1):  # The light of one bin of the scene, on a sensor that has it in the middle.
+        centre = len(light) // 2
+        before = (centre // side + 1) * side - centre
+        light = np.pad(light, [(before, before + 2 * centre + side - len(light)), (0, 0), (0, 0)])
+        light = np.sum([np.roll(light, shift, 0) for shift in range(side)], axis=0).swapaxes(0, 1)
+    filters = filters_of(bayer, *light.shape[:2])
+    return np.asarray(binned(light * filters, side) / binned(filters, side))

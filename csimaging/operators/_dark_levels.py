@@ -13,6 +13,9 @@ from csimaging.operators._binning import binned, binned_kernel
 _NEGLIGIBLE = 0.002
 """A dark level is left alone if it makes up less than this share of the light."""
 
+_SPOT = 0.1
+"""Corners are lit if more than a few hot pixels there reach this share of the PSF's peak."""
+
 _FIT_PIXELS = 2**15
 """A larger capture is binned to about this size to find its dark level."""
 
@@ -38,6 +41,8 @@ def psf_dark_level(psf: Array) -> float:
     middle = np.median(corners)
     spread, grain = np.median(abs(corners - middle)), np.median(abs(np.diff(corners, 2)))
     if spread > grain or spread > 0.01 * (psf.max() - middle) or psf.max() == middle:
+        return 0.0
+    if np.quantile(corners, 0.98) - middle > _SPOT * (psf.max() - middle):
         return 0.0
     unlit = (corner[abs(corner - middle) <= 5 * spread] for corner in corners)
     level = min(float(values.mean(dtype=float)) for values in unlit if values.size)

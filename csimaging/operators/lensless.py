@@ -27,17 +27,17 @@ from csimaging.core.errors import InputError
 from csimaging.core.operator import PROBED, Operator
 from csimaging.core.stream import Stream
 from csimaging.operators._bayer import Bayer, filters_of
-from csimaging.operators._binning import binned, binned_kernel, summed, unbinned
+from csimaging.operators._binning import binned, binned_kernel, mosaic_kernel, summed, unbinned
 from csimaging.operators._dark_levels import capture_dark_level, psf_dark_level
 
 _CUT_OFF = (
-    "The PSF is cut off at the sensor's edge, and the capture holds light that it does not explain. "
-    "Unless that is a dark level, the picture will be poor. Give a wider PSF, joined from captures "
-    "of the point in several places, or put a smaller aperture on the mask."
+    "The PSF is cut off at the sensor's edge, and the capture holds light that it does not "
+    "explain. Unless that is a dark level, the picture will be poor. Give a wider PSF, joined from "
+    "captures of the point in several places, or put a smaller aperture on the mask."
 )
 _MOST_SPOTS = 64
 _COLOUR_GAINS = np.sqrt([0.25, 0.5, 0.25], dtype=np.float32)
-"""A colour's mean over its share of a bin has the noise of one reading, when scaled by this."""
+"""The root of each colour's share of a mosaic. It keeps the noise of a bin that of a reading."""
 _SMOOTHER = 0.8
 """Undoing a mosaic leaves no more than this share of a PSF's roughness."""
 _LARGE_SENSOR, _BINNED_PIXELS = 2**20, 2**19
@@ -77,6 +77,8 @@ class Lensless(Operator):
     ) -> None:
         if binning < 1:
             raise InputError(f"The binning must be 1 or more, not {binning}.")
+        if bayer and binning > 1 and binning % 2:
+            raise InputError(f"A bin holds whole 2×2 cells of a mosaic, so {binning} must be even.")
         shape = None if shape is None else _picture_shape(shape, "scene")
         if psf is not None:
             psf = _checked_psf(psf, binning)
@@ -121,8 +123,7 @@ class Lensless(Operator):
             return self._bins, side * binned(y, side)
         if side == 1:
             return self, y
-        means = binned(y[..., None] * self._filters, side) / binned(self._filters, side)
-        return self._colour_bins, side * _COLOUR_GAINS * means
+        return self._colour_bins, side / _COLOUR_GAINS * binned(y[..., None] * self._filters, side)
 
     def without_dark(self, y: Array) -> tuple[Operator, Array, list[str]]:
         """Read the PSF's dark level from its corners, then fit the capture's, colour by colour."""
@@ -182,7 +183,10 @@ class Lensless(Operator):
 
     def _use(self, psf: Array) -> None:
         # A bin's reading is its sum over `binning`, in which the noise keeps its size.
-        kernel = self._binning * binned_kernel(psf, self._binning)
+        side, bayer = self._binning, self._bayer
+        kernel = side * (
+            mosaic_kernel(psf, side, bayer) if bayer and side > 1 else binned_kernel(psf, side)
+        )
         self._psf, self._bins = psf, Convolution(kernel, self.input_shape)
         if self._bayer:
             self._filters = filters_of(self._bayer, *self.output_shape)
@@ -204,6 +208,7 @@ def _binning_for(sensor: Shape, clues: Clues) -> int:
     if (pixels := sensor[0] * sensor[1]) <= _LARGE_SENSOR:
         return 1
     binning = math.ceil(math.sqrt(pixels / _BINNED_PIXELS))
+    binning += binning % 2 if clues.options.get("bayer") else 0
     clues.notes.append(
         f"Binned the large sensor {binning}×{binning}. For every pixel, give "
         "--operator lensless:binning=1."

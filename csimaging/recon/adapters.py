@@ -45,7 +45,7 @@ def as_operator(source: Any, y: Array, shape: Shape | None = None) -> Operator:
 def as_operator_of(source: Any, scene: Array) -> Operator:
     """The operator that `source` stands for, given the scene that it is to measure."""
     if isinstance(source, Operator):
-        return vetted(source)
+        return source
     if isinstance(source, str):
         return vetted(registry.operator(source, shape=scene.shape))
     if _is_linear_operator(source):

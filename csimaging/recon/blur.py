@@ -19,7 +19,7 @@ from csimaging.core.convolution import (
     is_lit_to_its_edge,
     pixels,
 )
-from csimaging.core.linalg import Map, conjugate_gradients, largest_eigenvalue
+from csimaging.core.linalg import Map, conjugate_gradients, largest_eigenvalue, preconditioned_cg
 from csimaging.core.operator import Operator, probed_once, row_energy, scene_kind
 from csimaging.core.stream import signs
 
@@ -43,6 +43,9 @@ _OVERSHOOT = 1.15
 
 _LARGEST_MULTIPLE = 4
 """Of D, in the bound. A larger one would shorten every step by as much."""
+
+_TOLERANCE, _STEPS = 0.01, 8
+"""Of those conjugate gradients that a wide blur needs. More steps gain nothing."""
 
 _LEAK = 0.1
 """The share of a step that may be due to missing readings."""
@@ -79,6 +82,11 @@ class Blur:
         """Whether a point's pattern is positive, but for noise."""
         return length(np.minimum(pattern := self.pattern(), 0)) < _NOISE * length(pattern)
 
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether the sensor shows only a part of a point's pattern. AAᵀ is then further from D."""
+        return is_lit_to_its_edge(self.pattern())
+
     def cosines(self, y: Array) -> Array:
         """The DCT of each plane of the readings, in that plane's place."""
         return self._by_plane(cosines, np.reshape(y, self.sensor))
@@ -91,12 +99,12 @@ class Blur:
     def diagonal(self) -> Array:
         """D, laid out as `cosines` are."""
         A, energies = self.camera, np.zeros(self.sensor, np.float32)
-        patterns = [self.pattern(*place) for place in np.ndindex(self.spacing, self.spacing)]
-        if is_lit_to_its_edge(patterns[0]):  # The sensor shows only a part of it.
+        if self.is_wide:
             for part in range(_PROBES):
                 scene = signs(tuple(A.input_shape), part, A.dtype)
                 energies += self.cosines(A.forward(scene)) ** 2 / _PROBES
         else:
+            patterns = [self.pattern(*place) for place in np.ndindex(self.spacing, self.spacing)]
             for plane in self.planes:
                 energies[plane] = cosine_energies(
                     [it[plane] for it in patterns], energies[plane].shape
@@ -105,7 +113,7 @@ class Blur:
 
     def approximation(self, missing: Array) -> Operator:
         """As `Operator.approximation`."""
-        return _Bounded(self, missing)
+        return (_Iterated if self.is_wide else _Bounded)(self, missing)
 
     @cached_property
     def gram_bound(self) -> Array:
@@ -216,3 +224,20 @@ class _Bounded(Operator):
             z.put(self._missing, 0)
             self._latest = z.copy(), leak / (inner(z, z) or 1.0)
         return z
+
+
+class _Iterated(_Bounded):
+    """A wide blur, whose `solve_gram` takes a few conjugate gradients that D preconditions."""
+
+    def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
+        blur, kept = self._blur, np.ones(self.output_shape, self.dtype)
+        kept.put(self._missing, 0)
+        gains = 1 / (blur.diagonal + np.float32(rho))
+
+        def gram(z: Array) -> Array:
+            return np.asarray(kept * self.forward(self.adjoint(z)) + rho * z)
+
+        def precondition(z: Array) -> Array:
+            return np.asarray(kept * blur.pixels(gains * blur.cosines(z.astype(self.dtype))))
+
+        return preconditioned_cg(gram, kept * r, _TOLERANCE, _STEPS, None, precondition)[0]

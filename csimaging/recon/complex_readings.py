@@ -19,22 +19,22 @@ def complex_shape(operator: Operator) -> Shape | None:
 
 def real_readings(y: Array, operator: Operator) -> Array:
     """The readings in the operator's shape and precision, as a masked array if any is masked."""
-    shape, dtype, masked = tuple(operator.output_shape), operator.dtype, np.ma.getmask(y)
-    sides, values = complex_shape(operator), np.asarray(y)
+    shape, sides = tuple(operator.output_shape), complex_shape(operator)
+    values, masked = np.asarray(y), np.ma.getmaskarray(y) if np.ma.is_masked(y) else None
     if values.dtype.kind == "c":
         if sides is None:
             raise not_complex(operator)
-        parts = [shaped(part, sides, "measurements", dtype) for part in (values.real, values.imag)]
-        values = np.stack(parts, operator.complex_axis)
-        masked = np.any(masked) and np.stack([np.reshape(masked, sides)] * 2, operator.complex_axis)
+        axis, parts = operator.complex_axis or 0, (values.real, values.imag)
+        values = np.stack([shaped(it, sides, "measurements", operator.dtype) for it in parts], axis)
+        masked = None if masked is None else np.stack([masked.reshape(sides)] * 2, axis)
     elif sides is not None and 2 * values.size == np.prod(shape):
         raise InputError(
-            "The operator gives complex readings, but these are real. Magnitudes alone cannot be "
-            "reconstructed from: give the complex values. If they are meant to be real, let "
-            "forward return the real part."
+            "The operator gives complex readings, but these are real. A scene cannot be recovered "
+            "from magnitudes here, so give the complex values. If the readings are meant to be "
+            "real, let forward return the real part."
         )
-    values = shaped(values, shape, "measurements", dtype)
-    return np.ma.masked_array(values, np.reshape(masked, shape)) if np.any(masked) else values
+    values = shaped(values, shape, "measurements", operator.dtype)
+    return values if masked is None else np.ma.masked_array(values, masked.reshape(shape))
 
 
 def joined(parts: Array, axis: int | None = 0) -> Array:

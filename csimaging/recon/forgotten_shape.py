@@ -10,8 +10,8 @@ from csimaging.recon.validation import Candidate, compare
 _LEAST_SIDE, _MOST_ASPECT = 8, 4
 """The shapes that are considered."""
 
-_NEARER = 0.85
-"""A row is suspected if values one row apart differ by this share of those half a row apart."""
+_PERIODIC, _NEARER = 0.15, 0.85
+"""Values one row apart must differ by a share between these of those half a row apart."""
 
 
 def shape_hint(camera: Operator, y: Array, estimate: Array, prior: str | None) -> str | None:
@@ -24,7 +24,7 @@ def shape_hint(camera: Operator, y: Array, estimate: Array, prior: str | None) -
     sides = np.arange(_LEAST_SIDE, int((_MOST_ASPECT * size) ** 0.5) + 1)
     widths = [w for w in sides[size % sides == 0].tolist() if _MOST_ASPECT * w**2 >= size]
     width = min(widths, key=difference, default=0)
-    if not width or difference(width) >= _NEARER * difference(width // 2):
+    if not (width and _PERIODIC < difference(width) / (difference(width // 2) or 1) < _NEARER):
         return None
     shape, A = (size // width, width), camera
     picture = FunctionOperator(

@@ -15,15 +15,19 @@ from csimaging.core.operator import Operator, take_defaults
 from csimaging.core.stream import signs
 from csimaging.recon.blur import blur_of
 from csimaging.recon.holdout import held_out
-from csimaging.recon.validation import Candidate, compare
+from csimaging.recon.tuning.blurred import noise_of_photograph
+from csimaging.recon.validation import Candidate
 
-BEYOND_NOTE = "Took the scene to go on beyond the frame, which predicts held-out readings better."
+BEYOND_NOTE = "Took the scene to go on beyond the frame, since its borders would ring otherwise."
 
 _NEARLY_ALL = 0.995
 """The margin is as wide as the part of the pattern that holds this share of its light."""
 
 _WIDEST = 0.2
 """A margin over this share of the sensor's side would add too many unknowns."""
+
+_ROUGHER, _UNSEEN = 1.3, 0.005
+"""Borders ring if they are rougher by this factor, and by this share of the contrast."""
 
 _SAME = 0.02
 """The share by which a camera may differ from a convolution, away from its borders."""
@@ -37,6 +41,8 @@ class Framing(NamedTuple):
     outward: Callable[[Array], Array] = np.asarray
     inward: Callable[[Array], Array] = np.asarray
     notes: tuple[str, ...] = ()
+    noise: float | None = None
+    """What to allow for in a reading, unless the user knows better."""
 
 
 def for_pictures(camera: Operator) -> Operator:
@@ -44,7 +50,8 @@ def for_pictures(camera: Operator) -> Operator:
     scene, sensor = tuple(camera.input_shape), tuple(camera.output_shape)
     if camera.scene not in (None, "grey", "colour") or picture_shape(scene) == scene:
         return camera
-    turned = Operator.__matmul__(camera, _AsPicture(scene, camera).T)
+    back: Operator = _AsPicture(scene, camera).T
+    turned = Operator.__matmul__(camera, back)
     if picture_shape(sensor) != sensor and camera.complex_axis is None:
         turned = _AsPicture(sensor, camera) @ turned
     take_defaults(turned, camera)
@@ -67,8 +74,7 @@ def with_surroundings(given: Framing, holdout: float | None) -> Framing:
     take_defaults(wide, given.camera)
     y = y.reshape(wide.output_shape)
     shown = np.where(held_out(wide, holdout), np.nan, y)
-    framed = Candidate(shown.reshape(A.output_shape), A)
-    if not compare(framed, Candidate(shown, wide), folds=1).is_clearly_better:
+    if not _rings(A, wide, shown):
         return given
     shape = tuple(A.input_shape)
     widths = [((more - side) // 2,) * 2 for more, side in zip(wide.input_shape, shape, strict=True)]
@@ -78,7 +84,23 @@ def with_surroundings(given: Framing, holdout: float | None) -> Framing:
         lambda x: given.outward(np.ascontiguousarray(middle(x, shape))),
         lambda x: np.pad(given.inward(x), widths, "edge"),
         (*given.notes, BEYOND_NOTE),
+        noise_of_photograph(wide, shown),
     )
+
+
+def _rings(A: Operator, wide: Operator, y: Array) -> bool:
+    """Whether the picture is much rougher near its borders under A than with a margin.
+
+    Held-out readings are blind to this, as ripples along the borders predict them as well.
+    """
+    shape = tuple(A.input_shape)
+    pictures = [
+        middle(Candidate(y.reshape(it.output_shape), it).estimate(), shape) for it in (A, wide)
+    ]
+    borders = np.ones(shape, bool)
+    middle(borders, tuple(3 * np.array(shape) - 2 * np.array(wide.input_shape)))[:] = False
+    framed, free = (np.hypot(*np.gradient(it, axis=(0, 1)))[borders].mean() for it in pictures)
+    return bool(framed > _ROUGHER * free + _UNSEEN * pictures[1].std())
 
 
 def _with_margin(A: Operator) -> Operator | None:

@@ -99,7 +99,9 @@ def linear_estimate(problem: Problem) -> Array:
     x = np.zeros(A.input_shape)
     if (size := length(detail(y))) > _ROUNDING * length(y):
         values, weights, vectors = _lanczos(covariance, detail(y))
-        rhos = values.max() * np.geomspace(1e-9, y.size / 4, 100)[:, None]
+        # Too few steps lump the small eigenvalues together, and say nothing of a ρ below them.
+        least = max(1e-9 * values.max(), values.min() * (y.size > _FEW))
+        rhos = np.geomspace(least, values.max() * y.size / 4, 100)[:, None]
         # Twice the negative log-likelihood of a reading, with the scene's contrast at its best.
         costs = np.log((weights**2 / (values + rhos)).sum(axis=1))
         for part in range(probes := min(-(-_PROBED // y.size), 4)):

@@ -34,7 +34,7 @@ def posed(
     For a `scheduled` solver, `bounds` default to the camera's own if the readings allow them.
     """
     A, y = _usable(camera, raw, scheduled)
-    if bounds is None and scheduled and not shows_negative_light(A, y):
+    if bounds is None and scheduled and not _shows_negative_light(A, y):
         bounds = bounds_of(camera)
     return Problem(
         measurements=y,
@@ -53,7 +53,7 @@ def from_first_guess(problem: Problem) -> Problem:
     return replace(problem, start=compact(problem.clip(guess)))
 
 
-def shows_negative_light(operator: Operator, y: Array) -> bool:
+def _shows_negative_light(operator: Operator, y: Array) -> bool:
     """Whether a camera that only adds up light has readings so negative that its scene must be."""
     if length(np.minimum(y, 0)) <= 0.15 * length(y):
         return False

@@ -27,10 +27,11 @@ from csimaging.recon.forgotten_shape import shape_hint
 from csimaging.recon.framing import in_usual_layout, with_surroundings
 from csimaging.recon.holdout import held_out, holdout_score
 from csimaging.recon.linear import LINEAR_NOTE, linear_estimate, linear_share
+from csimaging.recon.non_negative import LIGHT_NOTE, blurs_light
 from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
 from csimaging.recon.result import Result, SaveSettings
 from csimaging.recon.sampling import with_holes_filled
-from csimaging.recon.selection import LIGHT_NOTE, Choice, blurs_light, chosen_prior
+from csimaging.recon.selection import Choice, chosen_prior
 from csimaging.recon.tuning import Tuning, schedule_for, tune
 from csimaging.recon.tuning.full_scan import noise_in_spare_readings
 from csimaging.recon.validation import Candidate
@@ -125,7 +126,7 @@ class Run:
 
     def plan(self, driver: Driver, given: float | None) -> tuple[Problem, Plan]:
         """Tune, for the noise if that is `given`. Return what is left to solve, and the plan."""
-        if (noise := given) is None:
+        if (noise := self._framing.noise if given is None else given) is None:
             noise = noise_in_spare_readings(self._camera, self._shown, self.problem)
         tuning = self._tune(driver, noise)
         if self._is_open:

@@ -1,4 +1,4 @@
-"""The choice of a prior and of bounds, where the user named none.
+"""The choice of a prior, where the user named none.
 
 The usual prior for the kind of scene runs its pilot first. A rival that passes `screening` is then
 solved in full without some of the readings, and takes over if it predicts those better.
@@ -10,19 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from csimaging.core import registry
-from csimaging.core.arrays import Array, length
-from csimaging.core.operator import Operator, bounds_of, flat_response, scene_kind
+from csimaging.core.arrays import length
+from csimaging.core.operator import Operator, flat_response, scene_kind
 from csimaging.recon.adapters import default_transform
-from csimaging.recon.blur import blur_of
 from csimaging.recon.holdout import without_brightness
-from csimaging.recon.problem import shows_negative_light
 from csimaging.recon.sampling import samples
 from csimaging.recon.screening import POINTS, Screen
 from csimaging.recon.sliding import slides
 from csimaging.recon.tuning import Tuning
 from csimaging.recon.validation import FOLDS, Candidate, brightest_strip, compare
-
-LIGHT_NOTE = "Took the scene to be nowhere negative, since its blurred readings allow that."
 
 _SUITS = {
     "tv": "flat areas with sharp edges",
@@ -85,20 +81,6 @@ def chosen_prior(usual: Candidate, tuning: Tuning) -> Choice:
         if compare(best, candidate, folds=folds).gain_db > 0:
             best = candidate
     return Choice(best.transform)
-
-
-def blurs_light(camera: Operator, y: Array) -> bool:
-    """Whether a camera with no bounds of its own blurs a scene that is nowhere negative.
-
-    To know that removes much of the noise that a deconvolution leaves on a dark ground.
-    """
-    A, simple = camera.simplified(y)
-    if bounds_of(camera) != (None, None) or not (blur := blur_of(A)) or not blur.adds_light:
-        return False
-    if shows_negative_light(A, np.nan_to_num(simple)):
-        return False
-    free = Candidate(y, camera)
-    return not compare(free, replace(free, bounds=(0, None))).is_likely_worse
 
 
 def _worth_a_trial(usual: Candidate, tuning: Tuning) -> list[str]:

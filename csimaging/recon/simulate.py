@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from csimaging.core.arrays import Array, finite_array, length, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.stream import Stream
-from csimaging.recon.adapters import as_operator_of
+from csimaging.recon.adapters import as_operator_of, vetted
 from csimaging.recon.complex_readings import complex_shape, joined
 
 MOST_PHOTONS = 1e12
@@ -28,6 +28,8 @@ def simulate(
     seed: int = 0,
 ) -> Array:
     """Return the measurements that a camera would take of `scene`.
+
+    They are complex for a complex matrix, function or linear operator.
 
     Args:
         scene: A picture, video, cube or signal.
@@ -53,7 +55,9 @@ def simulate(
     scene = np.asanyarray(scene)
     scene = finite_array(scene, "scene", np.float64 if scene.dtype == np.float64 else np.float32)
     A = as_operator_of(operator, scene)
-    y: Array = A.forward(shaped(scene, tuple(A.input_shape), "scene", A.dtype))
+    scene = shaped(scene, tuple(A.input_shape), "scene", A.dtype)
+    if np.iscomplexobj(y := A.forward(scene)):
+        y = (A := vetted(A)).forward(scene)
     noisy = y if photons is None else _counted(y, photons, seed)
     if snr is not None and snr != math.inf:
         noise = Stream(seed, "noise").normal(y.size).reshape(y.shape)

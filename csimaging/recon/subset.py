@@ -29,21 +29,21 @@ class Subset(Operator):
         chosen[omitted] = False
         self._chosen = np.flatnonzero(chosen)
         # A subset of a subset speaks to the camera directly, so that solves do not nest.
-        self._camera: Operator = whole
+        self.camera: Operator = whole
         self._kept: Array = self._chosen
         self._omitted = self._missing = omitted
         if isinstance(whole, Subset):
-            self._camera, self._kept = whole._camera, whole._kept[self._chosen]
+            self.camera, self._kept = whole.camera, whole._kept[self._chosen]
             self._omitted = whole._kept[omitted]
             self._missing = np.concatenate([whole._missing, self._omitted])
         self.input_shape, self.output_shape = whole.input_shape, self._kept.shape
         self.dtype, self.scene = whole.dtype, whole.scene
-        self._flat_response = np.take(flat_response(self._camera), self._kept)
-        self._row_energy = row_energy(self._camera)
+        self._flat_response = np.take(flat_response(self.camera), self._kept)
+        self._row_energy = row_energy(self.camera)
         self._latest: tuple[Array, Array] | None = None
-        stand_in = _stand_in(self._camera, self._missing) if rough else None
+        stand_in = _stand_in(self.camera, self._missing) if rough else None
         self.approximate = stand_in is not None
-        self._applied = self._camera if stand_in is None else stand_in
+        self._applied = self.camera if stand_in is None else stand_in
         self.solves_iteratively = not has_fast_solve(self._applied)
 
     def select(self, y: Array) -> Array:
@@ -78,17 +78,17 @@ class Subset(Operator):
 
     def first_guess(self, y: Array) -> Array:
         """The camera's guess, with the missing readings filled in from a flat scene."""
-        filled = flat_response(self._camera) * flat_level(self, y)
+        filled = flat_response(self.camera) * flat_level(self, y)
         filled.reshape(-1)[self._kept] = y
-        return self._camera.first_guess(filled)
+        return self.camera.first_guess(filled)
 
-    def in_camera(self, y: Array) -> tuple[Operator, Array, Array]:
-        """The whole camera, `y` among zeros in its shape, and the flat indices of those zeros."""
-        return self._camera, self._placed(y, self._kept), self._missing
+    def in_camera(self, y: Array) -> tuple[Array, Array]:
+        """`y` among zeros in the whole `camera`'s shape, and the flat indices of the zeros."""
+        return self._placed(y, self._kept), self._missing
 
     @cached_property
     def _solver(self) -> Callable[[Array, float], Array] | None:
-        solver = optional_method(self._camera, "subset_solver")(self._kept)
+        solver = optional_method(self.camera, "subset_solver")(self._kept)
         return solver if callable(solver) else None
 
     def _solve_through_camera(self, r: Array, rho: float) -> Array:
@@ -122,7 +122,7 @@ class Subset(Operator):
         return self._applied.solve_gram(self._placed(values, places), rho)
 
     def _placed(self, values: Array, places: Array) -> Array:
-        y = np.zeros(self._camera.output_shape, self.dtype)
+        y = np.zeros(self.camera.output_shape, self.dtype)
         y.reshape(-1)[places] = values
         return y
 

@@ -46,6 +46,8 @@ def _contexts(arguments: dict[str, Any]) -> Iterator[tuple[Context, bool]]:
         usual, others = [], [implied, *_SHAPES, *_FALLBACK_SHAPES]
     else:
         usual, others = _SHAPES, _FALLBACK_SHAPES
+        if any(map(np.ndim, arguments.values())):  # Another array may fix the scene.
+            yield {}, True
     for shapes, fallback in ((usual, False), (others, True)):
         yield from ((context, fallback) for each in shapes for context in _filled(each))
 

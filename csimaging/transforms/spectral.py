@@ -69,7 +69,7 @@ class Spectral(Denoiser):
     """
 
     yields_its_name = True
-    _returns_new_arrays = True
+    returns_new_arrays = True
 
     def __init__(self) -> None:
         self._turn: int | None = None

@@ -29,6 +29,8 @@ CAMERAS = {f"hadamard-{order}": f"still hadamard:order={order}" for order in get
     "cassi-shots": "stack cassi:shots=2",
     "cup": "stack cup",
     "lensless": "still lensless",
+    "lensless-bayer": "picture lensless:bayer=grbg",
+    "separable": "odd separable",
 }
 VERSION_2 = {
     "cacti-bayer": "colour cacti:bayer=grbg",
@@ -45,7 +47,7 @@ def scene(*shape):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as inputs:
         arrays = {"still": scene(8, 16), "odd": scene(7, 10), "stack": scene(6, 7, 8)}
-        arrays["colour"] = scene(6, 7, 3, 4)
+        arrays |= {"colour": scene(6, 7, 3, 4), "picture": scene(8, 10, 3)}
         for name, array in (arrays | {"rows": [0, 9, 3, 77], "matrix": scene(9, 70) % 5}).items():
             np.save(f"{inputs}/{name}.npy", array)
         for name, camera in (CAMERAS | VERSION_2).items():

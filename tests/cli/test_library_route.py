@@ -72,6 +72,28 @@ class Shutter(cs.Operator):
         return ["The shutter stuck."] * bool(y[0].max() < 0)
 
 
+class Shuffled(cs.Operator):
+    """A single-pixel camera, whose files look just like those of hadamard."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._own = cs.operator("hadamard", shape=shape, ratio=0.5, seed=5)
+        self.input_shape, self.output_shape = shape, self._own.output_shape
+
+    def forward(self, x):
+        return self._own.forward(x)
+
+    def adjoint(self, y):
+        return self._own.adjoint(y)
+
+    @staticmethod
+    def fits_files(clues):
+        return clues.readings == (512,)
+
+    @classmethod
+    def infer_options(cls, clues, side=32):
+        return {"shape": (side, side)}
+
+
 class Namesake(Blur):
     """Written for the first release, with its own uses for later names."""
 
@@ -101,6 +123,7 @@ def cameras(tmp_path_factory, monkeypatch):
         "prism": "Prism",
         "blur": "Blur",
         "shutter": "Shutter",
+        "shuffled": "Shuffled",
         "lensless": "Namesake",
     }
     lines = "".join(f"{name} = lab_cameras:{cls}\n" for name, cls in names.items())
@@ -110,6 +133,22 @@ def cameras(tmp_path_factory, monkeypatch):
     registry.installed.cache_clear()
     yield
     registry.installed.cache_clear()
+
+
+@pytest.mark.usefixtures("cameras")
+@pytest.mark.parametrize(
+    ("seed", "shape", "camera"),
+    [(5, (32, 32), "Shuffled"), (5, None, "Shuffled"), (0, (32, 32), "Hadamard")],
+)
+def test_the_readings_decide_between_a_plugin_and_hadamard(seed, shape, camera, photograph):
+    y = cs.operator("hadamard", shape=(32, 32), ratio=0.5, seed=seed)(photograph[::4, ::4])
+    assert type(cs.load(y, shape=shape).operator).__name__ == camera
+
+
+@pytest.mark.parametrize("command", ["reconstruct", "compare"])
+def test_a_grey_picture_that_was_saved_in_colour_is_named(command, csimg, photograph):
+    iio.imwrite("grey.png", np.dstack([photograph[::4, ::4].astype(np.uint8)] * 3))
+    assert "The picture is grey" in csimg(f"{command} grey.png").err
 
 
 def test_the_library_and_the_command_give_the_same(csimg, samples):

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from scipy import ndimage
+from scipy.io import savemat
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr, svds
 
 import csimaging as cs
@@ -20,7 +22,7 @@ class Minimal(cs.Operator):
         return self.matrix @ x.ravel()
 
     def adjoint(self, y):
-        return (y @ self.matrix).reshape(self.input_shape)
+        return (y @ self.matrix.conj()).reshape(self.input_shape)
 
 
 def pair(A):
@@ -51,18 +53,18 @@ def test_every_form_of_one_matrix_recovers_the_scene(form, scene, matrix):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_complex_operator_is_refused_in_every_form(form, scene, matrix):
+def test_real_readings_of_a_complex_operator_are_refused_in_every_form(form, scene, matrix):
     with pytest.raises(cs.CsimagingError, match="complex"):
         cs.reconstruct(np.ones(len(matrix)), FORMS[form](1j * matrix), shape=scene.shape)
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_complex_measurements_are_refused_in_every_form(form, scene, matrix):
+def test_complex_readings_of_a_real_operator_are_refused_in_every_form(form, scene, matrix):
     with pytest.raises(cs.InputError, match="complex"):
         cs.reconstruct(np.full(len(matrix), 1j), FORMS[form](matrix), shape=scene.shape)
 
 
-def test_an_operator_that_only_claims_to_be_real_is_refused():
+def test_an_operator_that_only_claims_to_be_real_is_found_out():
     fourier = LinearOperator((8, 8), np.fft.fft, np.fft.ifft, dtype=float)
     with pytest.raises(cs.InputError, match="complex"):
         cs.reconstruct(np.ones(8), fourier)
@@ -112,7 +114,11 @@ def test_functions_may_spoil_their_argument_and_reuse_their_result(scene, camera
 
 def test_a_wrong_adjoint_draws_a_warning_at_the_call(camera, y):
     with pytest.warns(cs.DataWarning, match="not the transpose") as caught:
-        cs.reconstruct(y, (camera.forward, lambda r: 0.9 * camera.adjoint(r)), iterations=2)
+        cs.reconstruct(
+            y,
+            (camera.forward, lambda r: camera.adjoint(r)[::-1] / 9 + camera.adjoint(r)),
+            iterations=2,
+        )
     assert caught[0].filename == __file__
 
 
@@ -156,3 +162,97 @@ def test_scipy_solves_with_our_operator(camera, y):
     assert svds(A, 1, return_singular_vectors=False, solver="lobpcg") == pytest.approx(1, 1e-3)
     with pytest.raises(cs.InputError, match="complex"):
         A @ np.full(A.shape[1], 1j)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_complex_readings_equal_their_parts_stacked_by_hand(form, scene, matrix):
+    C = matrix[:150] + 1j * matrix[150:]
+    y = cs.simulate(scene, FORMS[form](C))
+    np.testing.assert_allclose(y, C @ scene.ravel(), atol=0.05)
+    by_hand, ours = (
+        cs.psnr(scene, cs.reconstruct(readings, A, shape=scene.shape), 255)
+        for readings, A in ((matrix @ scene.ravel(), matrix), (y, FORMS[form](C)))
+    )
+    assert ours == pytest.approx(by_hand, abs=0.3)
+
+
+@pytest.mark.parametrize("way", ["npz", "mat", "snapshots", "class", "many"])
+def test_complex_readings_come_in_every_way(way, scene, matrix, tmp_path):
+    C = matrix[:150] + 1j * matrix[150:]
+    y = C @ scene.ravel()
+    if way == "many":
+        result = next(cs.reconstruct_many([y], C, shape=scene.shape))
+    elif way == "class":
+        result = cs.load(y, operator=Minimal(C, scene.shape)).reconstruct()
+    else:
+        arrays = {"meas": np.column_stack([y, y]) if way == "snapshots" else y, "phi": C}
+        file = tmp_path / ("a.mat" if way == "mat" else "a.npz")
+        savemat(file, arrays) if way == "mat" else np.savez(file, **arrays)
+        result = cs.load(file, shape=scene.shape).reconstruct()
+    assert cs.psnr(scene, np.atleast_3d(result)[..., -1], 255) > 23
+
+
+def test_a_complex_scene_is_refused(scene, camera, y):
+    for call in (
+        lambda: cs.simulate(1j * scene, camera),
+        lambda: cs.reconstruct(y, camera, start=1j * scene),
+        lambda: cs.load(1j * y, shape=scene.shape),
+    ):
+        with pytest.raises(cs.InputError, match="scenes are real"):
+            call()
+
+
+@pytest.mark.parametrize("factor", [0.01, 0.95, 768, -1])
+@pytest.mark.parametrize("way", ["functions", "class", "load"])
+def test_an_adjoint_of_another_scale_is_rescaled(factor, way, scene, matrix):
+    A, y = Minimal(matrix, scene.shape), matrix @ scene.ravel()
+    right = cs.reconstruct(y, A)
+    A = Minimal(matrix, scene.shape)
+    A.adjoint = lambda r: factor * Minimal.adjoint(A, r)
+    if way == "load":
+        result = cs.load(y, operator=A).reconstruct()
+    else:
+        result = cs.reconstruct(y, A if way == "class" else (A.forward, A.adjoint))
+    assert f"Multiplied the adjoint by {1 / factor:.4g}" in result.notes[0]
+    assert cs.psnr(right, result, 255) > 40
+
+
+def test_a_class_whose_adjoint_forgets_to_turn_its_kernel_draws_a_warning(scene):
+    A, kernel = Minimal(np.eye(1), scene.shape), np.array([[0.1, 0.8, 0.13]])
+    A.output_shape = scene.shape
+    A.forward = A.adjoint = lambda x: ndimage.convolve(x, kernel, mode="wrap")
+    with pytest.warns(cs.DataWarning, match="not the transpose"):
+        assert cs.reconstruct(A.forward(scene), A, iterations=4).warnings
+
+
+@pytest.mark.parametrize("lead", [(1,), (1, 1), (3,), (1, 3)])
+def test_pytorchs_layouts_are_pictures(lead, scene, tmp_path):
+    picture = np.dstack([scene, scene / 2, 255 - scene]) if 3 in lead else scene
+    camera, shape = cs.operator("hadamard", shape=picture.shape, ratio=0.4), (*lead, *scene.shape)
+
+    def theirs(x):
+        return np.moveaxis(np.atleast_3d(x), 2, 0).reshape(shape)
+
+    def forward(x):
+        return camera.forward(np.moveaxis(x.reshape(-1, *scene.shape), 0, 2))[None]
+
+    y, steps = forward(theirs(picture)), []
+    pair = forward, lambda r: theirs(camera.adjoint(r))
+    result = cs.reconstruct(y, pair, callback=steps.append)
+    plain = cs.reconstruct(y[0], camera)
+    assert result.image.shape == steps[0].estimate.shape == shape
+    assert cs.psnr(theirs(picture), result, 255) > cs.psnr(picture, plain, 255) - 0.5
+    result.save(tmp_path / "a.npy")
+    assert cs.psnr(plain, np.load(tmp_path / "a.npy"), 255) > 35
+
+
+@pytest.mark.parametrize("form", ["array", "scipy"])
+def test_a_forgotten_shape_draws_a_hint(form, scene, matrix):
+    with pytest.warns(cs.DataWarning, match=r"shape=\(32, 24\)"):
+        cs.reconstruct(matrix @ scene.ravel(), FORMS[form](matrix))
+
+
+@pytest.mark.parametrize("period", [24, 32, 37.3, 300])
+def test_a_periodic_signal_draws_no_such_hint(period, matrix):
+    x = np.sin(2 * np.pi * np.arange(matrix.shape[1]) / period)
+    assert not cs.reconstruct(matrix @ x, matrix).warnings

@@ -3,6 +3,7 @@ import pytest
 from scipy import fft, ndimage, signal
 
 import csimaging as cs
+from csimaging.recon.blur import blur_of
 
 
 def convolved(scene, psf):
@@ -69,9 +70,9 @@ def test_adjoint_and_gram_match_the_dense_matrix(dense, shape, binning):
 def test_the_rough_solve_never_overshoots_by_a_third(dense, smooth):
     offsets = np.arange(-6, 7)
     bell = np.exp(-(offsets[:, None] ** 2 + offsets**2) / 4)
-    psf = bell if smooth else np.random.default_rng(0).random((18, 20)) ** 8
+    psf = bell if smooth else np.random.default_rng(0).random((14, 16)) ** 8
     A, _ = cs.operator("lensless", psf=psf, shape=(18, 20)).simplified(np.zeros((18, 20)))
-    rough, matrix = A.approximation(np.zeros(0, int)), dense(A)
+    rough, matrix = blur_of(A).approximation(np.zeros(0, int)), dense(A)
     solved = [rough.solve_gram(column.reshape(18, 20), 1e-6).ravel() for column in matrix.T]
     assert 1 < np.linalg.eigvalsh(np.array(solved) @ matrix)[-1] < 4 / 3
 
@@ -155,6 +156,7 @@ def test_the_binning_follows_from_the_files(psf, sensor, flags, shape):
         ({"psf": np.full((4, 4), np.nan)}, "NaN"),
         ({"psf": np.ones((4, 4, 5))}, "H×W×3"),
         ({"psf": np.ones((4, 4, 3)), "shape": (4, 4)}, "grey"),
+        ({"psf": np.ones((6, 6)), "binning": 3, "bayer": "rggb"}, "even"),
         ({"psf": np.ones((4, 4)), "binning": 0}, "binning"),
         ({"psf": np.ones((4, 4)), "binning": 5}, "binning"),
     ],
@@ -167,3 +169,50 @@ def test_bad_options_are_refused(options, cause):
 def test_a_transposed_psf_is_refused():
     with pytest.raises(cs.InputError, match="transpose"):
         cs.load(np.ones((20, 30)), psf=np.ones((30, 20)))
+
+
+@pytest.mark.parametrize("is_cut_off", [True, False])
+def test_a_psf_that_the_sensor_cut_off_is_named(scene, is_cut_off):
+    whole = 1.0 * (ndimage.gaussian_filter(noisy(np.zeros((192, 192)), 1), 1.2) > 0)
+    psf = whole[48:-48, 48:-48]
+    y = convolved(scene, whole if is_cut_off else psf)
+    for raw in (False, True):
+        said = cs.load(noisy(y, 1e-3 * y.mean()), psf=psf, raw=raw).inspect().warnings
+        assert any("cut off at the sensor's edge" in text for text in said) is is_cut_off
+
+
+def mosaic(light, bayer):
+    cell = np.reshape(["rgb".index(colour) for colour in bayer], (2, 2))
+    rows, columns = np.indices(light.shape[:2])
+    return light[rows, columns, cell[rows % 2, columns % 2]]
+
+
+@pytest.fixture(scope="module")
+def colour(scene):
+    return np.dstack([scene, 0.7 * scene, np.where(scene > 0, 255 - scene, 0)])
+
+
+@pytest.mark.parametrize("bayer", ["rggb", "gbrg"])
+def test_under_a_mosaic_each_pixel_reads_one_colour(bayer):
+    random = np.random.default_rng(0)
+    psf, scene = random.random((7, 9, 3)), random.random((7, 9, 3))
+    light = np.dstack([convolved(scene[..., k], psf[..., k]) for k in range(3)])
+    A = cs.operator("lensless", psf=psf, bayer=bayer)
+    assert np.allclose(A.forward(scene), mosaic(light, bayer), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::csimaging.DataWarning")
+@pytest.mark.parametrize("binning", [1, 2, 4])
+@pytest.mark.parametrize("psf_is_raw", [False, True])
+def test_a_raw_colour_capture_gives_the_scene_in_colour(colour, psf, binning, psf_is_raw):
+    gains = np.array([0.5, 1, 0.3]) if psf_is_raw else np.ones(3)
+    light = np.dstack([convolved(plane, psf) for plane in np.moveaxis(colour, 2, 0)])
+    y, given = (
+        noisy(mosaic(light * gains, "grbg"), 0.02) + 3,
+        mosaic(psf[..., None] * gains, "grbg"),
+    )
+    capture = cs.load(y, psf=given, operator=f"lensless:bayer=grbg,binning={binning}")
+    assert any("raw mosaic" in note for note in capture.notes) is psf_is_raw
+    side = 96 // binning
+    truth = colour.reshape(side, binning, side, binning, 3).mean(axis=(1, 3))
+    assert cs.psnr(truth, capture.reconstruct(), 255) > 25

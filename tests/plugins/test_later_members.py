@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import csimaging as cs
+from csimaging.core.hooks import optional_method
 
 FIRST_RELEASE = {
     *("adjoint", "default_transform", "dtype", "first_guess", "forward", "norm", "scene"),
@@ -48,7 +49,7 @@ def with_later_names(cls, value, *more):
 @pytest.mark.parametrize("solver", ["gap", "gap:sparsity=40"])
 def test_the_result_is_the_same(use, solver, photograph):
     y = Rows().forward(photograph[::8, ::8])
-    camera = with_later_names(Rows, OWN_USES[use], "shape", "T", "H")
+    camera = with_later_names(Rows, OWN_USES[use], "shape", "T", "H", "matvec", "rmatvec")
     images = [
         cs.load(y, operator=operator).reconstruct(transform=prior, solver=solver, iterations=12)
         for operator, prior in (
@@ -57,3 +58,30 @@ def test_the_result_is_the_same(use, solver, photograph):
         )
     ]
     assert np.array_equal(images[0].image, images[1].image)
+
+
+def stuck(y, loudly=False):
+    return ["The shutter stuck."]
+
+
+@pytest.mark.parametrize(
+    "hook", [staticmethod(stuck), lambda self, y, loudly=False: stuck(y), lambda self, a: stuck(a)]
+)
+def test_a_hook_works_in_any_form_that_can_be_called(hook):
+    camera = type("Mine", (Rows,), {"reading_warnings": hook})()
+    with pytest.warns(cs.DataWarning, match="stuck"):
+        cs.reconstruct(np.ones((8, 16)), camera, iterations=2)
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        lambda self, clues: True,
+        staticmethod(lambda files: True),
+        classmethod(lambda cls, clues, path: True),
+    ],
+)
+def test_a_hook_that_is_passed_over_draws_a_warning(member):
+    with pytest.warns(UserWarning, match=r"Mine.fits_files is passed over.*classmethod"):
+        hook = optional_method(type("Mine", (Rows,), {"fits_files": member}), "fits_files")
+    assert hook(cs.Clues(options={})) is False

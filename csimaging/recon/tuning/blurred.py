@@ -10,17 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csimaging.core.operator import flat_level, flat_response
+from csimaging.core.arrays import Array
+from csimaging.core.operator import Operator, flat_level, flat_response
 from csimaging.core.prior import Schedule
 from csimaging.core.solver import Level, Problem
-from csimaging.recon.blur import blur_of
+from csimaging.recon.blur import Blur, blur_of
 from csimaging.recon.driver import Driver, Stage
 from csimaging.recon.subset import Subset
 from csimaging.recon.tuning.estimates import Estimates, typical
 from csimaging.recon.tuning.pilot import PilotResult
-from csimaging.recon.tuning.power_spectrum import fit_spectrum
+from csimaging.recon.tuning.power_spectrum import Spectrum
 
 _PILOT_SHARE = 0.6
+_FOR_LOWER = 1.4
+"""A wrong blur errs more at low frequencies than in the middle, where it can be measured."""
 _MOST_MISFIT = 3.0
 """The most that the residual may raise the noise. Beyond this it is slow convergence instead."""
 
@@ -75,16 +78,32 @@ def blur_pilot(
     return PilotResult(known, sigmas[count], estimate, feedback, (stage,))
 
 
-def _spectrum_of(problem: Problem, noise: float | None) -> tuple[float, float, float] | None:
-    """`fit_spectrum` over all the channels, for the readings less those of a flat scene."""
-    A, y = problem.operator, problem.measurements
-    if not isinstance(A, Subset):
-        return None
-    camera, detail, missing = A.in_camera(y - flat_level(A, y) * flat_response(A))
-    if (blur := blur_of(camera)) is None:
-        return None
+def spectra_of(blur: Blur, detail: Array, missing: Array) -> list[Spectrum]:
+    """Of each plane of the readings less a flat scene's, of which some may be `missing`."""
     amounts = blur.cosines(blur.completed(detail, missing, 1 / blur.diagonal))
     gains = blur.diagonal * blur.spacing**2
-    fits = [fit_spectrum(amounts[plane], gains[plane], noise) for plane in blur.planes]
+    return [Spectrum(amounts[plane], gains[plane]) for plane in blur.planes]
+
+
+def _spectrum_of(problem: Problem, noise: float | None) -> tuple[float, float, float] | None:
+    """The noise, and the error and contrast of Wiener's filter, over all the planes."""
+    A, y = problem.operator, problem.measurements
+    if not isinstance(A, Subset) or (blur := blur_of(A.camera)) is None:
+        return None
+    spectra = spectra_of(blur, *A.in_camera(y - flat_level(A, y) * flat_response(A)))
+    if not all(noises := [noise or it.noise() for it in spectra]):
+        return None
+    fits = [(level, *it.wiener(level)) for it, level in zip(spectra, noises, strict=True)]
     noise_std, error, contrast = np.sqrt(np.mean(np.square(fits), axis=0)).tolist()
     return noise_std, error, contrast
+
+
+def noise_of_photograph(camera: Operator, y: Array) -> float | None:
+    """The noise to allow for under a real lens, whose blur varies and is never known exactly."""
+    if (blur := blur_of(camera)) is None:
+        return None
+    A = Subset(camera, np.flatnonzero(np.isnan(y)))
+    y = A.select(y)
+    spectra = spectra_of(blur, *A.in_camera(y - flat_level(A, y) * flat_response(A)))
+    noise, most = np.mean([(it.noise() ** 2, it.most_misfit() ** 2) for it in spectra], axis=0)
+    return math.sqrt(noise + _FOR_LOWER**2 * max(most - noise, 0)) or None

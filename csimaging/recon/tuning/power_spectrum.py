@@ -1,7 +1,8 @@
 """What the power spectrum of a blurred picture says about its noise and its scene.
 
-The power of a natural scene falls as a power of the frequency, s/|f|²ᵖ, and that of noise is level.
-So a cosine of the readings has the variance D·s/|f|²ᵖ + σ², where D is the blur's gain in energy.
+A cosine of the readings has the variance D·S + σ², where D is the blur's gain in energy and S is
+the scene's power. S changes slowly with the frequency, and D quickly. So the part of the power that
+does not follow D, among neighbouring frequencies, is noise. Over all, S falls as s/|f|²ᵖ.
 """
 
 import math
@@ -10,47 +11,93 @@ import numpy as np
 
 from csimaging.core.arrays import Array
 
-_EXPONENTS = 1.0, 1.25, 1.5, 1.75, 2.1, 2.6
-_NOISE_TO_SIGNAL = np.geomspace(1e-3, 1e6, 46)
-"""The values of σ² that are tried, over the median power of the blurred scene."""
-_SAMPLES = 2**13
-_NEAR_AXIS = 16
-"""The first cosines each way, one in so many, are not fitted. A frame or an object's straight edges
-give them far more power than the law allows, which would hide the noise."""
+_EXPONENTS, _USUAL_EXPONENT = (1.0, 1.25, 1.5, 1.75), 1.5
+_SEARCH = np.geomspace(1e-6, 1e12, 10), np.geomspace(0.1, 10, 7), np.geomspace(0.7, 1.4, 4)
+"""The factors that are tried in turn for s, from where half the cosines are mostly noise."""
+_SAMPLES, _CELLS, _ROUNDS = 2**14, 6, 12
+"""So many cosines are fitted. S has a level of its own in so many cells each way."""
+_NEAR_AXIS = 1 / 16
+"""The first cosines each way, up to this share, say little of the noise. A frame or an object's straight
+edges give them far more power than their neighbours have."""
+_MIDDLE = 0.2, 0.6
+"""The middle frequencies, as shares of the highest along one axis."""
+_UNSEEN = 0.15
+"""σ² is taken to be at least this share of its standard error."""
+_ROUNDING = 1e-7
+"""The least noise, over the root mean square of the readings' detail."""
 
 
-def fit_spectrum(cosines: Array, gains: Array, noise: float | None) -> tuple[float, float, float]:
-    """Fit s, p and σ by maximum likelihood, and work out Wiener's filter for them.
+class Spectrum:
+    """The `cosines` of one plane of the readings, less a flat scene's, and the `gains` D."""
 
-    Args:
-        cosines: The 2-D DCT of one colour's readings.
-        gains: D, for each cosine.
-        noise: σ, if it is known.
+    def __init__(self, cosines: Array, gains: Array) -> None:
+        self._power, self._gains = np.square(cosines, dtype=float), gains
+        rows, columns = (np.arange(n) / n for n in cosines.shape)
+        rows, columns = np.broadcast_arrays(rows[:, None], columns)
+        self._frequency = 4 * (np.sin(np.pi / 2 * rows) ** 2 + np.sin(np.pi / 2 * columns) ** 2)
+        self._frequency[0, 0] = 1 / cosines.size
+        self._cells = (_CELLS * rows).astype(int) * _CELLS + (_CELLS * columns).astype(int)
+        usable, radius = np.minimum(rows, columns) > _NEAR_AXIS, np.hypot(rows, columns)
+        self._all = _sample(usable)
+        self._middle = _sample(usable & (radius > _MIDDLE[0]) & (radius < _MIDDLE[1]))
 
-    Returns:
-        σ, the error that the filter leaves in a pixel, and the standard deviation of its result.
-    """
-    power = np.square(cosines, dtype=float)
-    rows, columns = ((2 * np.sin(np.pi / 2 * np.arange(n) / n)) ** 2 for n in power.shape)
-    frequency = rows[:, None] + columns
-    frequency[0, 0] = 1 / power.size
-    off_axes = np.flatnonzero(np.outer(*(np.arange(n) > n // _NEAR_AXIS for n in power.shape)))
-    some = off_axes[:: off_axes.size // _SAMPLES | 1]
-    sample, fits = power.ravel()[some], []
-    if not sample.any():
-        return 0.0, 0.0, 0.0
-    for exponent in _EXPONENTS:
-        signal = gains.ravel()[some] * frequency.ravel()[some] ** -exponent
-        for floor in np.median(signal) * _NOISE_TO_SIGNAL:
-            whitened = np.mean(sample / (signal + floor))
-            scale = noise**2 / floor if noise else whitened
-            misfit = whitened / scale + math.log(scale) + np.log(signal + floor).mean()
-            fits.append((misfit, exponent, floor, scale))
-    _, exponent, floor, scale = min(fits)
-    scene = frequency**-exponent
-    shrunk = scene / (gains * scene + floor)
-    return (
-        math.sqrt(scale * floor),
-        math.sqrt(scale * floor * shrunk.mean()),
-        math.sqrt(np.mean(power * gains * shrunk**2)),
-    )
+    def noise(self) -> float:
+        """σ. Where the readings cannot tell it from zero, a little is assumed."""
+        least = _ROUNDING**2 * self._power.mean()
+        variance, error = self._level_part(self._all)
+        return math.sqrt(max(variance, _UNSEEN * error, least))
+
+    def most_misfit(self) -> float:
+        """The most noise that the middle frequencies allow. A wrong blur acts as noise there."""
+        variance, error = self._level_part(self._middle)
+        return math.sqrt(variance + 3 * error)
+
+    def wiener(self, noise: float) -> tuple[float, float]:
+        """Fit s and p by maximum likelihood, and work out Wiener's filter for them.
+
+        Returns:
+            The error that it leaves in a pixel, and the standard deviation of its result.
+        """
+        some = slice(1, None, 2 * self._power.size // _SAMPLES | 1)
+        power, fits = self._power.ravel()[some] / noise**2, []
+        for exponent in _EXPONENTS:
+            signal = self._gains.ravel()[some] * self._frequency.ravel()[some] ** -exponent
+            scale = 1 / float(np.median(signal))
+            for factors in _SEARCH:
+                variances = scale * factors[:, None] * signal + 1
+                costs = (power / variances + np.log(variances)).sum(axis=1)
+                scale *= float(factors[costs.argmin()])
+            fits.append((costs.min(), scale, exponent))
+        _, scale, exponent = min(fits)
+        scene = scale * noise**2 * self._frequency**-exponent
+        shrunk = scene / (self._gains * scene + noise**2)
+        contrast = math.sqrt(np.mean(self._power * self._gains * shrunk**2))
+        return noise * math.sqrt(shrunk.mean()), contrast
+
+    def _level_part(self, some: Array) -> tuple[float, float]:
+        """σ² and its standard error, by least squares with weights from the fit before."""
+        power, cells = self._power.take(some), self._cells.take(some)
+        signal = self._gains.take(some) * self._frequency.take(some) ** -_USUAL_EXPONENT
+        if not power.any():
+            return 0.0, 0.0
+
+        def in_cell(values: Array) -> Array:
+            return np.asarray(np.bincount(cells, values)[cells])
+
+        least = _ROUNDING**2 * power.mean()
+        variance = in_cell(power) / in_cell(np.ones_like(power)) + least
+        for _ in range(_ROUNDS):
+            weights = (least / variance) ** 2
+            shares = weights * signal / in_cell(weights * signal**2)
+            level = 1 - signal * in_cell(shares)  # The part of a constant that D cannot mimic.
+            information = float(weights @ level**2) or 1.0
+            noise = max(float(weights @ (level * power)) / information, 0)
+            scene = np.maximum(in_cell(shares * (power - noise)), 0)
+            variance = np.sqrt(variance * (scene * signal + noise + least))
+        return noise, least * math.sqrt(2 / information)
+
+
+def _sample(where: Array) -> Array:
+    """The flat indices of about `_SAMPLES` of these places, evenly spread."""
+    places = np.flatnonzero(where)
+    return places[:: places.size // _SAMPLES | 1]

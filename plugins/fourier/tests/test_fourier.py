@@ -141,3 +141,25 @@ def test_bad_options_are_refused(options, remedy):
 def test_a_complex_scene_is_refused():
     with pytest.raises(cs.InputError, match="complex"):
         cs.operator("fourier", shape=SCENE.shape).forward(SCENE * 1j)
+
+
+def test_complex_readings_are_taken_as_they_are():
+    x, camera = np.tri(32), cs.operator("fourier", shape=(32, 32), ratio=0.5)
+    k, expected = spectrum(x)[camera.mask], cs.reconstruct(camera(x), camera)
+    np.testing.assert_allclose(cs.reconstruct(k, camera), expected, atol=0.01)
+    loaded = cs.load(k, operator="fourier", shape=(32, 32)).reconstruct()
+    np.testing.assert_allclose(loaded, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("pattern", ["variable-density", "radial"])
+def test_a_mask_with_frequency_zero_in_the_corner_is_noticed(pattern):
+    mask = cs.operator("fourier", shape=(32, 33), ratio=0.3, pattern=pattern).mask
+    camera = cs.operator("fourier", mask=np.fft.ifftshift(mask))
+    with pytest.warns(cs.DataWarning, match="frequency zero"):
+        cs.reconstruct(camera(np.tri(32, 33)), camera, iterations=2)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_even_mask_is_not(seed):
+    mask = np.random.default_rng(seed).random((48, 48)) < 0.4
+    assert cs.operator("fourier", mask=mask).reading_warnings(np.zeros(0)) == []

@@ -9,7 +9,7 @@ import scipy.fft
 import csimaging as cs
 from csimaging_fourier import fringes, masks
 
-_LOW, _DENSER = 0.1, 2.0
+_LOW, _DENSER = 0.1, 1.6
 """A frequency is low below so many cycles a pixel. Chance seldom makes a mask so much denser."""
 
 
@@ -116,8 +116,7 @@ class Fourier(cs.Operator):
         rows, columns = (np.abs(np.fft.fftfreq(side)) < _LOW for side in self.mask.shape)
         low = np.outer(rows, columns)
         centre, corners = self.mask[np.fft.fftshift(low)].mean(), self.mask[low].mean()
-        has_zero = self.mask[len(rows) // 2, len(columns) // 2]
-        if not self.mask[0, 0] or corners <= (_DENSER if has_zero else 1) * centre:
+        if not self.mask[0, 0] or corners <= _DENSER * centre:
             return []
         return [
             "The Fourier mask is densest in its corners, so it seems to have frequency zero there, "
