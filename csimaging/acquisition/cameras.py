@@ -5,7 +5,7 @@ Each camera knows its own conventions: see `Operator.fits_files` and `Operator.i
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -37,13 +37,11 @@ def recognised(clues: Clues, check: Fit | None = None) -> PluginSpec:
     """
     claiming = (camera for camera in _installed(True) if _claims(camera, clues))
     # Without arrays there is one built-in for each kind of scene, so the rest need not load.
-    built_in = list(islice(claiming, None if clues.arrays else 1))
-    claims = built_in
-    if check or not built_in:
-        claims = built_in + [camera for camera in _installed(False) if _claims(camera, clues)]
-    if check and built_in and len(claims) > len(built_in):
-        fitting = _fitting(claims, check)
-        claims = built_in if set(fitting) <= set(built_in) else fitting
+    claims = built_in = list(islice(claiming, None if clues.arrays else 1))
+    if not built_in:
+        claims = [camera for camera in _installed(False) if _claims(camera, clues)]
+    elif check and (rivals := _fitting(_installed(False), check, clues)):
+        claims = _fitting(built_in, check) + rivals
     if len(claims) == 1:
         return claims[0]
     if claims and check and (best := _best_predicting(claims, check, claims[0] in built_in)):
@@ -70,12 +68,16 @@ def alternatives(clues: Clues, check: Fit) -> list[PluginSpec]:
     return _fitting(_takers(clues), check) if clues.arrays else []
 
 
-def _fitting(cameras: list[PluginSpec], check: Fit) -> list[PluginSpec]:
+def _fitting(
+    cameras: Iterable[PluginSpec], check: Fit, claimed: Clues | None = None
+) -> list[PluginSpec]:
+    """Those that pass the `check`, and claim the files if those are given."""
     fitting = []
     for camera in cameras:
         with suppress(Exception):  # A stranger's camera may refuse with an error of any type.
-            check(camera)
-            fitting.append(camera)
+            if claimed is None or _claims(camera, claimed):
+                check(camera)
+                fitting.append(camera)
     return fitting
 
 

@@ -93,10 +93,9 @@ def middle(picture: Array, shape: Shape) -> Array:
     return picture[top : top + shape[0], left : left + shape[1]]
 
 
-def is_lit_to_its_edge(pattern: Array) -> bool:
-    """Whether a point's pattern is not much fainter in its outermost pixels than over all."""
-    sizes = np.abs(pattern)
-    return bool(max(sizes[[0, -1]].mean(), sizes[:, [0, -1]].mean()) > _LIT * sizes.mean())
+def is_lit_to_its_edge(light: Array) -> bool:
+    """Whether a point's light is not much fainter in its outermost pixels than over all."""
+    return bool(max(light[[0, -1]].mean(), light[:, [0, -1]].mean()) > _LIT * abs(light.mean()))
 
 
 def cosine_energies(kernels: Sequence[Array], sensor: Shape) -> Array:

@@ -116,10 +116,14 @@ def _packed(name: str, value: Any, arrays: dict[str, Any]) -> Any:
         return {"array": name}
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
-        arrays[name] = np.vstack([entries.row, entries.col, entries.data]).astype(np.float64)
+        arrays[name] = np.vstack([entries.row, entries.col, entries.data]) * np.float64(1)
         if not entries.nnz:
             arrays[name] = np.zeros((3, 1))
-        return {"sparse": name, "shape": entries.shape, "double": entries.dtype == np.float64}
+        return {
+            "sparse": name,
+            "shape": entries.shape,
+            "double": entries.dtype in (np.float64, np.complex128),
+        }
     return value
 
 
@@ -133,14 +137,18 @@ def _unpacked(value: Any, contents: Contents) -> Any:
     from scipy.sparse import coo_array
 
     rows, columns, entries = _member(value["sparse"], contents)
-    entries = entries.astype(np.float64 if value["double"] else np.float32)
-    return coo_array((entries, (rows.astype(int), columns.astype(int))), tuple(value["shape"]))
+    single = np.complex64 if entries.dtype.kind == "c" else np.float32
+    entries = entries.astype(np.result_type(single, np.float64) if value["double"] else single)
+    places = rows.real.astype(int), columns.real.astype(int)
+    return coo_array((entries, places), tuple(value["shape"]))
 
 
 def _variable(name: str, contents: Contents) -> Variable:
-    if name not in contents.variables or contents.variables[name].dtype.kind == "c":
+    """Only an option's array may be complex."""
+    found = contents.variables.get(name)
+    if found is None or (found.dtype.kind == "c" and not name.startswith("option.")):
         raise _damaged(f"it lacks the real array {name!r}")
-    return contents.variables[name]
+    return found
 
 
 def _member(name: str, contents: Contents) -> Array:

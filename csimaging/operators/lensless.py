@@ -6,7 +6,6 @@ Under a Bayer mosaic, each pixel of the sensor reads one colour of that.
 """
 
 import copy
-import math
 from itertools import cycle
 from typing import Any
 
@@ -15,10 +14,6 @@ import numpy as np
 from csimaging.core.arrays import (
     Array,
     Shape,
-    checked_shape,
-    describe,
-    finite_array,
-    length,
     shaped,
 )
 from csimaging.core.clues import Clues
@@ -29,6 +24,13 @@ from csimaging.core.stream import Stream
 from csimaging.operators._bayer import Bayer, filters_of
 from csimaging.operators._binning import binned, binned_kernel, mosaic_kernel, summed, unbinned
 from csimaging.operators._dark_levels import capture_dark_level, psf_dark_level
+from csimaging.operators._lensless_files import (
+    binning_for,
+    checked_psf,
+    checked_sides,
+    psf_for,
+    without_mosaic,
+)
 
 _CUT_OFF = (
     "The PSF is cut off at the sensor's edge, and the capture holds light that it does not "
@@ -38,10 +40,6 @@ _CUT_OFF = (
 _MOST_SPOTS = 64
 _COLOUR_GAINS = np.sqrt([0.25, 0.5, 0.25], dtype=np.float32)
 """The root of each colour's share of a mosaic. It keeps the noise of a bin that of a reading."""
-_SMOOTHER = 0.8
-"""Undoing a mosaic leaves no more than this share of a PSF's roughness."""
-_LARGE_SENSOR, _BINNED_PIXELS = 2**20, 2**19
-"""A capture in a file of more pixels than the first is binned to at most the second."""
 
 
 class Lensless(Operator):
@@ -79,9 +77,9 @@ class Lensless(Operator):
             raise InputError(f"The binning must be 1 or more, not {binning}.")
         if bayer and binning > 1 and binning % 2:
             raise InputError(f"A bin holds whole 2×2 cells of a mosaic, so {binning} must be even.")
-        shape = None if shape is None else _picture_shape(shape, "scene")
+        shape = None if shape is None else checked_sides(shape, "scene")
         if psf is not None:
-            psf = _checked_psf(psf, binning)
+            psf = checked_psf(psf, binning)
         elif shape is not None:
             psf = _spots(shape[0] * binning, shape[1] * binning, seed)
         else:
@@ -153,18 +151,19 @@ class Lensless(Operator):
         """The scene has the capture's shape, less any binning. A large capture is binned."""
         if not clues.readings:
             return {}
-        is_colour = clues.options.get("shape", clues.readings)[2:3] == (3,)
+        readings = clues.sensor if len(clues.sensor) > 1 else clues.readings
+        is_colour = clues.options.get("shape", readings)[2:3] == (3,)
         colours = (3,) if is_colour or clues.options.get("bayer") else ()
-        sensor = _picture_shape((*clues.readings[:2], *colours), "capture")
-        binning = clues.options.get("binning") or _binning_for(sensor, clues)
+        sensor = checked_sides((*readings[:2], *colours), "capture")
+        binning = clues.options.get("binning") or binning_for(sensor, clues)
         inferred = {"shape": (sensor[0] // binning, sensor[1] // binning, *colours)}
         if "psf" not in clues.arrays:
             clues.warnings.append("No PSF was given, so a random one is used. Give yours as --psf.")
             psf = _spots(sensor[0], sensor[1], clues.options.get("seed", 0))
         else:
-            psf = _psf_for(sensor, binning, clues)
+            psf = psf_for(sensor, binning, clues)
         if (bayer := clues.options.get("bayer")) and psf.ndim == 2:
-            psf = _without_mosaic(psf, bayer, clues.notes)
+            psf = without_mosaic(psf, bayer, clues.notes)
         return inferred | {"binning": binning, "psf": psf}
 
     @property
@@ -193,64 +192,6 @@ class Lensless(Operator):
             self._colour_bins = Convolution(np.atleast_3d(kernel) * _COLOUR_GAINS, self.input_shape)
 
 
-def _binning_for(sensor: Shape, clues: Clues) -> int:
-    """The binning that a given shape or the truth implies, or else what suits the sensor."""
-    if wanted := clues.options.get("shape") or clues.scene:
-        binning = max(sensor[0] // wanted[0], 1)
-        if (sensor[0] // binning, sensor[1] // binning) == tuple(wanted[:2]):
-            return binning
-        if "shape" in clues.options:
-            raise InputError(
-                f"A lensless capture of {describe(sensor)} shows a scene of the same shape, or one "
-                f"that is a whole number of times smaller, not {describe(wanted)}. Leave --shape "
-                "out, or give --operator lensless:binning=N."
-            )
-    if (pixels := sensor[0] * sensor[1]) <= _LARGE_SENSOR:
-        return 1
-    binning = math.ceil(math.sqrt(pixels / _BINNED_PIXELS))
-    binning += binning % 2 if clues.options.get("bayer") else 0
-    clues.notes.append(
-        f"Binned the large sensor {binning}×{binning}. For every pixel, give "
-        "--operator lensless:binning=1."
-    )
-    return binning
-
-
-def _psf_for(sensor: Shape, binning: int, clues: Clues) -> Array:
-    """The given PSF, made to suit a capture of this shape."""
-    psf = _checked_psf(clues.options["psf"], binning)
-    if psf.ndim > len(sensor):
-        clues.notes.append("The capture is grey, so the PSF's colours were averaged.")
-        psf = psf.mean(axis=2)
-    if psf.shape[:2] == sensor[:2]:
-        return psf
-    sizes = f"The PSF is {describe(psf.shape[:2])} and the capture {describe(sensor[:2])}."
-    if psf.shape[:2] == sensor[1::-1]:
-        raise InputError(f"{sizes} Turn or transpose one of them, so that they lie the same way.")
-    clues.notes.append(f"{sizes} Took the PSF to be centred, with pixels of the same size.")
-    if binning == 1:
-        return psf
-    # Binning may leave rows over, and only the PSF's shape can tell the camera of them.
-    margins = [(0, 0)] * psf.ndim
-    for axis in (0, 1):
-        before = max(sensor[axis] // 2 - psf.shape[axis] // 2, 0)
-        margins[axis] = before, max(sensor[axis] - psf.shape[axis] - before, 0)
-    return np.pad(psf, margins)
-
-
-def _without_mosaic(psf: Array, bayer: Bayer, notes: list[str]) -> Array:
-    """A PSF in colour, if the raw one shows the sensor's mosaic: it is then smoother without."""
-    light, filters = psf - psf_dark_level(psf), filters_of(bayer, *psf.shape)
-    gains = np.einsum("ij,ijc->c", light, filters) / filters.sum(axis=(0, 1)).clip(1)
-    if gains.min() <= 0:
-        return psf
-    grey = light / (filters @ gains)
-    if length(np.diff(grey, 2)) * light.mean() > _SMOOTHER * length(np.diff(light, 2)):
-        return psf
-    notes.append("Took the PSF to be a raw mosaic too, and the colour of its light to be white.")
-    return np.asarray(grey[..., None] * gains)
-
-
 def _floor(psf: Array) -> Array:
     return np.array([psf_dark_level(plane) for plane in _colours(psf)], np.float32)
 
@@ -261,25 +202,6 @@ def _colours(picture: Array) -> list[Array]:
 
 def _listed(levels: Array) -> str:
     return ", ".join(f"{level:.4g}" for level in levels)
-
-
-def _picture_shape(shape: Shape, name: str) -> Shape:
-    sides = checked_shape(shape)
-    if len(sides) < 2 or sides[2:] not in ((), (3,)):
-        raise InputError(
-            f"A lensless camera's {name} must be H×W, or H×W×3 in colour, not {describe(sides)}."
-        )
-    return sides
-
-
-def _checked_psf(psf: Array, binning: int) -> Array:
-    psf = finite_array(psf, "PSF")
-    psf = psf[..., 0] if psf.shape[2:] == (1,) else psf
-    if min(_picture_shape(psf.shape, "PSF")[:2]) < binning:
-        raise InputError(f"A binning of {binning} is wider than the PSF. Give a smaller one.")
-    if not psf.any(axis=(0, 1)).all():
-        raise InputError("The PSF is blank, at least in one colour. Check its file.")
-    return psf
 
 
 def _spots(height: int, width: int, seed: int) -> Array:

@@ -3,6 +3,8 @@
 Whatever such a camera does at its borders, AAᵀ is nearly diagonal in the cosines of its readings,
 and the pattern of a point gives that diagonal D. A multiple of D that bounds AAᵀ replaces it in the
 default iteration. The bound is measured on the camera itself, so a rough D only costs progress.
+
+If the pattern varies, or is wider than the sensor, D is measured instead, and only preconditions.
 """
 
 import math
@@ -26,8 +28,8 @@ from csimaging.core.stream import signs
 _LEAST_SIDE, _MOST_CHANNELS, _MOST_PITCH = 8, 4, 4
 """The limits on a sensor's sides and channels, and on the scene's pixels along one of its own."""
 
-_ALIKE = 0.8
-"""The least correlation between a point's pattern and that of another, moved onto it."""
+_SAME, _UNLIKE = 0.005, 0.6
+"""A pattern that changes by less than the first share is constant. By the second, it is no blur."""
 
 _NOISE = 0.1
 """Noise may put this share of a measured pattern below zero."""
@@ -45,7 +47,7 @@ _LARGEST_MULTIPLE = 4
 """Of D, in the bound. A larger one would shorten every step by as much."""
 
 _TOLERANCE, _STEPS = 0.01, 8
-"""Of those conjugate gradients that a wide blur needs. More steps gain nothing."""
+"""Of those conjugate gradients that an irregular blur needs. More steps gain nothing."""
 
 _LEAK = 0.1
 """The share of a step that may be due to missing readings."""
@@ -83,9 +85,20 @@ class Blur:
         return length(np.minimum(pattern := self.pattern(), 0)) < _NOISE * length(pattern)
 
     @cached_property
-    def is_wide(self) -> bool:
-        """Whether the sensor shows only a part of a point's pattern. AAᵀ is then further from D."""
-        return is_lit_to_its_edge(self.pattern())
+    def change(self) -> float:
+        """By what share a point's pattern changes, as it moves an eighth of the way across."""
+        step = 2 * max(min(self.sensor[:2]) // 16, 1)  # It is even, to suit a colour mosaic.
+        here = self.pattern()[:-step, :-step]
+        there = self.pattern(step * self.pitch, step * self.pitch)[step:, step:]
+        here, there = here - here.mean(), there - there.mean()
+        size = max(length(here), length(there))
+        return length(here - there) / size if size else math.inf
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether a point's pattern is the same everywhere, and the sensor shows it whole."""
+        light = self.pattern() if self.adds_light else np.abs(self.pattern())
+        return self.change < _SAME and not is_lit_to_its_edge(light)
 
     def cosines(self, y: Array) -> Array:
         """The DCT of each plane of the readings, in that plane's place."""
@@ -99,7 +112,7 @@ class Blur:
     def diagonal(self) -> Array:
         """D, laid out as `cosines` are."""
         A, energies = self.camera, np.zeros(self.sensor, np.float32)
-        if self.is_wide:
+        if not self.is_regular:
             for part in range(_PROBES):
                 scene = signs(tuple(A.input_shape), part, A.dtype)
                 energies += self.cosines(A.forward(scene)) ** 2 / _PROBES
@@ -113,7 +126,7 @@ class Blur:
 
     def approximation(self, missing: Array) -> Operator:
         """As `Operator.approximation`."""
-        return (_Iterated if self.is_wide else _Bounded)(self, missing)
+        return (_Bounded if self.is_regular else _Iterated)(self, missing)
 
     @cached_property
     def gram_bound(self) -> Array:
@@ -182,11 +195,7 @@ def blur_of(camera: Operator) -> Blur | None:
         return None
     if (blur := Blur(camera, sensor)).pitch > _MOST_PITCH:
         return None
-    step = 2 * max(min(sensor[:2]) // 16, 1)  # It is even, to suit a colour mosaic.
-    here = blur.pattern()[:-step, :-step]
-    there = blur.pattern(step * blur.pitch, step * blur.pitch)[step:, step:]
-    here, there = here - here.mean(), there - there.mean()
-    if inner(here, there) <= _ALIKE * length(here) * length(there):
+    if blur.change > _UNLIKE:
         return None
     low, high = np.quantile(blur.diagonal, [0.02, 0.98])
     return blur if high > _UNEVEN * low else None
@@ -227,7 +236,7 @@ class _Bounded(Operator):
 
 
 class _Iterated(_Bounded):
-    """A wide blur, whose `solve_gram` takes a few conjugate gradients that D preconditions."""
+    """An irregular blur. Its `solve_gram` takes a few conjugate gradients, preconditioned by D."""
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         blur, kept = self._blur, np.ones(self.output_shape, self.dtype)

@@ -3,11 +3,16 @@
 For a complex map C the real operator is A = [Re C; Im C], and Aᵀ(a, b) = Re Cᴴ(a + ib).
 """
 
+import math
+
 import numpy as np
 
-from csimaging.core.arrays import REAL_SCENES_ONLY, Array, Shape, shaped
+from csimaging.core.arrays import REAL_SCENES_ONLY, Array, Shape, length, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
+
+_OVER_NOISE, _UNEXPLAINED = 4.0, 0.05
+"""Errors in the largest readings count if they are so many times the others, and such a share."""
 
 
 def complex_shape(operator: Operator) -> Shape | None:
@@ -40,6 +45,23 @@ def real_readings(y: Array, operator: Operator) -> Array:
 def joined(parts: Array, axis: int | None = 0) -> Array:
     """The complex values whose real and imaginary parts lie along `axis`."""
     return np.asarray(parts.take(0, axis) + 1j * parts.take(1, axis))
+
+
+def complex_scene_warning(camera: Operator, y: Array, x: Array) -> str | None:
+    """Say so if a real scene leaves the largest readings unexplained. Noise would be in all."""
+    if complex_shape(camera) is None:
+        return None
+    sizes, errors = (abs(joined(it, camera.complex_axis)) for it in (y, y - camera.forward(x)))
+    sizes, errors = sizes[np.isfinite(sizes)], errors[np.isfinite(sizes)]
+    largest = np.argsort(sizes)[-max(sizes.size // 100, 1) :]
+    error = length(errors[largest])
+    usual = float(np.quantile(errors, 0.75)) * math.sqrt(largest.size) if sizes.size else 0
+    if error <= max(_OVER_NOISE * usual, _UNEXPLAINED * length(sizes[largest])):
+        return None
+    return (
+        "No real scene explains the largest readings, so the scene seems to be complex, and the "
+        f"result is at best its real part. {REAL_SCENES_ONLY} Take the phase off first."
+    )
 
 
 def not_complex(operator: object) -> InputError:

@@ -4,6 +4,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, length
 from csimaging.core.operator import Operator
+from csimaging.recon.adapters import PriorLike
 from csimaging.recon.foreign import FunctionOperator
 from csimaging.recon.validation import Candidate, compare
 
@@ -14,7 +15,7 @@ _PERIODIC, _NEARER = 0.15, 0.85
 """Values one row apart must differ by a share between these of those half a row apart."""
 
 
-def shape_hint(camera: Operator, y: Array, estimate: Array, prior: str | None) -> str | None:
+def shape_hint(camera: Operator, y: Array, estimate: Array, prior: PriorLike) -> str | None:
     """Name a picture's shape, if that predicts held-out readings better than the signal does."""
     size = estimate.size
 

@@ -22,7 +22,6 @@ from csimaging.recon.arguments import Bounds, check_settings, checked_noise
 from csimaging.recon.colour_video import begin
 from csimaging.recon.complex_readings import real_readings
 from csimaging.recon.driver import Callback, Driver
-from csimaging.recon.misfit import misfit_warning
 from csimaging.recon.noise import refit_noise
 from csimaging.recon.progress import progress_bar
 from csimaging.recon.result import Result
@@ -96,11 +95,9 @@ def reconstruct(
             else:
                 _iterate(driver, run.problem, until_converged=iterations is None)
     found_noise, noise_std = (plan.found_noise, plan.noise_std) if plan else (False, None)
-    if driver.finished and (misfit := misfit_warning(run.problem, driver, noise, found_noise)):
-        run.warn(misfit, stacklevel=3)
-    is_bare = shape is None and not isinstance(operator, Operator) and transform is None
-    if is_bare and plan and driver.finished and len(camera.input_shape) == 1:
-        run.hint_at_shape(driver)
+    if driver.finished:
+        is_bare = shape is None and not isinstance(operator, Operator)
+        run.check_result(driver, noise, found_noise, may_lack_shape=is_bare)
     if noise is None and driver.finished and (run.scene == "signal" or not run.solver.scheduled):
         noise_std = refit_noise(run.problem, driver.estimate) or noise_std
     return run.result(driver, noise_std if noise is None else noise, plan)

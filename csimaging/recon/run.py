@@ -1,5 +1,6 @@
 """One reconstruction: its plugins, its usable readings, its plan and its result."""
 
+import time
 import warnings
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +20,7 @@ from csimaging.recon.adapters import (
 )
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.colour_video import begin
-from csimaging.recon.complex_readings import real_readings
+from csimaging.recon.complex_readings import complex_scene_warning, real_readings
 from csimaging.recon.dead_readings import dead_readings
 from csimaging.recon.dot_test import dot_tested
 from csimaging.recon.driver import Callback, Driver, Stage
@@ -27,6 +28,7 @@ from csimaging.recon.forgotten_shape import shape_hint
 from csimaging.recon.framing import in_usual_layout, with_surroundings
 from csimaging.recon.holdout import held_out, holdout_score
 from csimaging.recon.linear import LINEAR_NOTE, linear_estimate, linear_share
+from csimaging.recon.misfit import misfit_warning
 from csimaging.recon.non_negative import LIGHT_NOTE, blurs_light
 from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
 from csimaging.recon.result import Result, SaveSettings
@@ -75,7 +77,7 @@ class Run:
         start: ArrayLike | None = None,
         usual: str | None = None,
     ) -> None:
-        self.solver = as_solver(solver)
+        began, self.solver = time.perf_counter(), as_solver(solver)
         self._warnings: list[str] = []
         tested = dot_tested(camera)
         raw, faults = _without_faults(tested.operator, readings)
@@ -85,7 +87,8 @@ class Run:
         self._is_rearranged = self._framing.camera is not tested.operator
         if self.solver.scheduled:
             self._framing = with_surroundings(self._framing, holdout)
-        self._camera, self._raw = camera, _ = self._framing[:2]
+        camera, self._raw = self._framing.camera, self._framing.readings
+        self._camera = camera
         self._notes = [*tested.notes, *self._framing.notes]
 
         self.scene, self._warm = scene_kind(camera), start is not None
@@ -106,7 +109,7 @@ class Run:
             problem = replace(problem, start=problem.clip(self._framing.inward(start.copy())))
         elif self.solver.scheduled:
             problem = from_first_guess(problem)
-        self.problem = problem
+        self.problem, self._seconds = problem, time.perf_counter() - began
 
     def warn(self, message: str, stacklevel: int) -> None:
         self._warnings.append(message)
@@ -147,7 +150,7 @@ class Run:
             linear_share=share,
             found_noise=tuning.known.noise > 0,
             noise_std=(found or None) if given is None else given,
-            seconds=driver.seconds,
+            seconds=self._seconds + driver.seconds,
         )
 
     def _tune(self, driver: Driver, noise: float | None) -> Tuning:
@@ -163,11 +166,19 @@ class Run:
         driver.planned = asked or len(driver.history) + unseen.remaining
         return tuning
 
-    def hint_at_shape(self, driver: Driver) -> None:
-        """Warn if a signal looks like a picture whose shape was forgotten."""
-        prior = self._transform if isinstance(self._transform, Choice) else None
-        if hint := shape_hint(self._camera, self._shown, driver.estimate, prior):
-            self.warn(hint, stacklevel=4)
+    def check_result(
+        self, driver: Driver, noise: float | None, found_noise: bool, may_lack_shape: bool
+    ) -> None:
+        """Warn if a finished run does not explain its readings, or a picture's shape would."""
+        A, y, x = self._camera, self._shown, driver.estimate
+        found = [
+            complex_scene_warning(A, y, x)
+            or misfit_warning(self.problem, driver, noise, found_noise)
+        ]
+        if may_lack_shape and self._is_open and self.solver.scheduled and x.ndim == 1:
+            found.append(shape_hint(A, y, x, self._transform))
+        for text in filter(None, found):
+            self.warn(text, stacklevel=4)
 
     def result(self, driver: Driver, noise_std: float | None, plan: Plan | None) -> Result:
         image, prior, notes = driver.estimate, self._transform, [*self._notes]
@@ -185,7 +196,7 @@ class Run:
             image=self._framing.outward(image),
             history=tuple(driver.history),
             stop_reason=driver.stop_reason,
-            seconds=driver.seconds,
+            seconds=self._seconds + driver.seconds,
             noise_std=noise_std,
             holdout_db=score,
             warnings=tuple(self._warnings),

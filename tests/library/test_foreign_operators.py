@@ -1,5 +1,7 @@
 """Matrices, pairs of functions, SciPy's operators and users' own classes as the operator."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -8,6 +10,7 @@ from scipy.io import savemat
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr, svds
 
 import csimaging as cs
+from csimaging.cli import main
 from csimaging.core import registry
 
 
@@ -190,6 +193,24 @@ def test_complex_readings_come_in_every_way(way, scene, matrix, tmp_path):
         savemat(file, arrays) if way == "mat" else np.savez(file, **arrays)
         result = cs.load(file, shape=scene.shape).reconstruct()
     assert cs.psnr(scene, np.atleast_3d(result)[..., -1], 255) > 23
+
+
+@pytest.mark.parametrize("form", ["array", "sparse array"])
+def test_a_capture_keeps_a_complex_matrix(form, scene, matrix, tmp_path, capfd):
+    C = matrix[:150] + 1j * matrix[150:]
+    savemat(file := tmp_path / "a.mat", {"orig": scene, "phi": FORMS[form](C)})
+    assert main(["sense", str(file), "--matrix", f"{file}:phi", "-o", f"{tmp_path}/a.npz"]) == 0
+    capfd.readouterr()
+    parts = cs.load(tmp_path / "a.npz").operator(scene)
+    np.testing.assert_allclose(parts[0] + 1j * parts[1], C @ scene.ravel(), atol=0.05)
+
+
+@pytest.mark.parametrize("snr", [None, 10])
+def test_the_readings_of_a_complex_scene_draw_a_warning(scene, snr):
+    fourier = partial(np.fft.fft2, norm="ortho"), partial(np.fft.ifft2, norm="ortho")
+    assert not cs.reconstruct(y := cs.simulate(scene, fourier, snr=snr), fourier).warnings
+    with pytest.warns(cs.DataWarning, match="seems to be complex"):
+        cs.reconstruct(np.roll(y, 1, axis=0), fourier)
 
 
 def test_a_complex_scene_is_refused(scene, camera, y):

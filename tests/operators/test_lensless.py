@@ -216,3 +216,8 @@ def test_a_raw_colour_capture_gives_the_scene_in_colour(colour, psf, binning, ps
     side = 96 // binning
     truth = colour.reshape(side, binning, side, binning, 3).mean(axis=(1, 3))
     assert cs.psnr(truth, capture.reconstruct(), 255) > 25
+
+
+def test_a_psf_with_a_noisy_dark_level_is_not_cut_off(scene, psf):
+    capture = cs.load(noisy(convolved(scene, psf), 0.1) + 5, psf=noisy(psf + 2e-4, 4e-5))
+    assert all("dark level of" in text for text in capture.inspect().warnings)

@@ -87,6 +87,15 @@ def test_the_noise_is_measured_whatever_happens_at_the_borders(photograph, psf, 
     assert BEYOND_NOTE not in result.notes
 
 
+def test_a_blur_that_varies_over_the_frame_gains_from_less_noise(scene):
+    places = np.arange(64)
+    matrix = np.exp(-((places[:, None] - places) ** 2) / 2 / (0.7 + places / 40) ** 2)
+    pair = lambda x: matrix @ x @ matrix.T, lambda y: matrix.T @ y @ matrix
+    results = (cs.reconstruct(cs.simulate(scene, pair, snr=snr), pair) for snr in (35, 60))
+    rough, clean = (cs.psnr(scene, result, 255) for result in results)
+    assert clean > rough + 1.5
+
+
 def test_only_a_blur_is_taken_for_one(scene):
     mask = np.random.default_rng(0).random(scene.shape) < 0.5
     smooth = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(2, 64, 64)), (0, 2, 2))

@@ -13,12 +13,12 @@ from csimaging.core.arrays import Array
 
 _EXPONENTS, _USUAL_EXPONENT = (1.0, 1.25, 1.5, 1.75), 1.5
 _SEARCH = np.geomspace(1e-6, 1e12, 10), np.geomspace(0.1, 10, 7), np.geomspace(0.7, 1.4, 4)
-"""The factors that are tried in turn for s, from where half the cosines are mostly noise."""
+"""The factors tried in turn for s, from where half the cosines are mostly noise."""
 _SAMPLES, _CELLS, _ROUNDS = 2**14, 6, 12
 """So many cosines are fitted. S has a level of its own in so many cells each way."""
 _NEAR_AXIS = 1 / 16
-"""The first cosines each way, up to this share, say little of the noise. A frame or an object's straight
-edges give them far more power than their neighbours have."""
+"""The first cosines each way, up to this share, say little of the noise. A frame or an object's
+straight edges give them far more power than their neighbours have."""
 _MIDDLE = 0.2, 0.6
 """The middle frequencies, as shares of the highest along one axis."""
 _UNSEEN = 0.15
