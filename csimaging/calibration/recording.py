@@ -15,6 +15,7 @@ from csimaging.calibration.proposal import Proposal
 from csimaging.core.arrays import Array, length
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.spec import PluginSpec
+from csimaging.recon.blur import blur_of
 from csimaging.recon.dead_readings import dead_readings
 from csimaging.recon.validation import Candidate
 
@@ -137,7 +138,9 @@ class Recording:
     @cached_property
     def candidate(self) -> Candidate:
         """The account of the readings that the judge compares with others."""
-        whole = Candidate(self.y, self.operator)
+        # Under a blur, a haze in the scene can mimic a dark level, until the scene has its bounds.
+        blurs = blur_of(self.operator.simplified(self.y)[0])
+        whole = Candidate(self.y, self.operator, bounds=None if blurs else (None, None))
         return whole.window(*self.strip) if self.strip else whole
 
     def after(self, proposal: Proposal) -> "Recording":

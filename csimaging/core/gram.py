@@ -164,14 +164,9 @@ class MatrixFreeGram:
         self, r: Array, rho: float, guess: Array | None, diagonal: Array | None
     ) -> tuple[Array, bool]:
         A = self._A
-        weights = 1.0 if diagonal is None else reciprocal(diagonal + rho)
+        weights = None if diagonal is None else reciprocal(diagonal + rho)
         return preconditioned_cg(
-            lambda z: A.forward(A.adjoint(z)) + rho * z,
-            r,
-            _TOLERANCE,
-            _MOST_STEPS,
-            guess,
-            lambda it: weights * it,
+            lambda z: A.forward(A.adjoint(z)) + rho * z, r, _TOLERANCE, _MOST_STEPS, guess, weights
         )
 
     @cached_property

@@ -45,13 +45,13 @@ def preconditioned_cg(
     tolerance: float,
     limit: int,
     guess: Array | None = None,
-    precondition: Map = np.asarray,
+    weights: Array | None = None,
 ) -> tuple[Array, bool]:
     """Solve `apply(x) = target` for a positive definite map, and say whether that converged.
 
     This is the classic form, in which every step brings Aᵀx closer to its goal when the map is
     AAᵀ + ρI. It starts from the best multiple of `guess`, and the `tolerance` is relative to the
-    residual that this leaves. `precondition` stands for the inverse of the map.
+    residual that this leaves. The `weights` stand for the inverse of the map's diagonal.
     """
 
     def image(vector: Array) -> Array:
@@ -62,14 +62,14 @@ def preconditioned_cg(
     if guess is not None and (energy := inner(guess, pushed := image(guess))) > 0:
         step = inner(guess, residual) / energy
         x, residual = x + step * guess, residual - step * pushed
-    direction = weighted = precondition(residual)
+    direction = weighted = residual if weights is None else weights * residual
     left = inner(residual, weighted)
     goal = tolerance**2 * left
     for _ in range(limit):
         if left <= goal or not (energy := inner(direction, pushed := image(direction))) > 0:
             break
         x, residual = x + left / energy * direction, residual - left / energy * pushed
-        weighted = precondition(residual)
+        weighted = residual if weights is None else weights * residual
         before, left = left, inner(residual, weighted)
         direction = weighted + left / before * direction
     return x.astype(target.dtype), left <= goal

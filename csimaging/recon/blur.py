@@ -21,7 +21,7 @@ from csimaging.core.convolution import (
     is_lit_to_its_edge,
     pixels,
 )
-from csimaging.core.linalg import Map, conjugate_gradients, largest_eigenvalue, preconditioned_cg
+from csimaging.core.linalg import Map, conjugate_gradients, largest_eigenvalue
 from csimaging.core.operator import Operator, probed_once, row_energy, scene_kind
 from csimaging.core.stream import signs
 
@@ -241,12 +241,12 @@ class _Iterated(_Bounded):
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         blur, kept = self._blur, np.ones(self.output_shape, self.dtype)
         kept.put(self._missing, 0)
-        gains = 1 / (blur.diagonal + np.float32(rho))
+        scale = (blur.diagonal + np.float32(rho)) ** -0.5
 
-        def gram(z: Array) -> Array:
-            return np.asarray(kept * self.forward(self.adjoint(z)) + rho * z)
+        def whitened_gram(u: Array) -> Array:
+            z = kept * blur.pixels(scale * u)
+            mapped = kept * self.forward(self.adjoint(z)) + np.float32(rho) * z
+            return np.asarray(scale * blur.cosines(mapped))
 
-        def precondition(z: Array) -> Array:
-            return np.asarray(kept * blur.pixels(gains * blur.cosines(z.astype(self.dtype))))
-
-        return preconditioned_cg(gram, kept * r, _TOLERANCE, _STEPS, None, precondition)[0]
+        u = conjugate_gradients(whitened_gram, scale * blur.cosines(kept * r), _TOLERANCE, _STEPS)
+        return np.asarray(kept * blur.pixels(scale * u))

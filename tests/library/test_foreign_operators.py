@@ -208,7 +208,8 @@ def test_a_capture_keeps_a_complex_matrix(form, scene, matrix, tmp_path, capfd):
 @pytest.mark.parametrize("snr", [None, 10])
 def test_the_readings_of_a_complex_scene_draw_a_warning(scene, snr):
     fourier = partial(np.fft.fft2, norm="ortho"), partial(np.fft.ifft2, norm="ortho")
-    assert not cs.reconstruct(y := cs.simulate(scene, fourier, snr=snr), fourier).warnings
+    y = cs.simulate(scene, fourier, snr=snr)
+    assert not cs.reconstruct(y, fourier).warnings
     with pytest.warns(cs.DataWarning, match="seems to be complex"):
         cs.reconstruct(np.roll(y, 1, axis=0), fourier)
 

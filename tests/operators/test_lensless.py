@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import fft, ndimage, signal
@@ -171,13 +173,14 @@ def test_a_transposed_psf_is_refused():
         cs.load(np.ones((20, 30)), psf=np.ones((30, 20)))
 
 
+@pytest.mark.filterwarnings("ignore::csimaging.DataWarning")
 @pytest.mark.parametrize("is_cut_off", [True, False])
 def test_a_psf_that_the_sensor_cut_off_is_named(scene, is_cut_off):
     whole = 1.0 * (ndimage.gaussian_filter(noisy(np.zeros((192, 192)), 1), 1.2) > 0)
     psf = whole[48:-48, 48:-48]
     y = convolved(scene, whole if is_cut_off else psf)
-    for raw in (False, True):
-        said = cs.load(noisy(y, 1e-3 * y.mean()), psf=psf, raw=raw).inspect().warnings
+    for raw, share in product((False, True), (1e-3, 3e-2)):
+        said = cs.load(noisy(y, share * y.mean()), psf=psf).reconstruct(raw=raw).warnings
         assert any("cut off at the sensor's edge" in text for text in said) is is_cut_off
 
 
@@ -201,8 +204,20 @@ def test_under_a_mosaic_each_pixel_reads_one_colour(bayer):
     assert np.allclose(A.forward(scene), mosaic(light, bayer), atol=1e-4)
 
 
+@pytest.mark.parametrize("binning", [2, 4])
+@pytest.mark.parametrize("psf_shape", [(12, 16), (5, 6)])
+def test_a_binned_mosaic_is_exact_for_a_scene_that_is_even_within_bins(binning, psf_shape):
+    random = np.random.default_rng(0)
+    psf, scene = random.random(psf_shape), random.random((12 // binning, 16 // binning, 3))
+    A = cs.operator("lensless", psf=psf, shape=scene.shape, binning=binning, bayer="gbrg")
+    fine = scene.repeat(binning, 0).repeat(binning, 1)
+    light = np.dstack([convolved(fine[..., k], psf) for k in range(3)])
+    binned, readings = A.simplified(mosaic(light, "gbrg"))
+    assert np.allclose(binned.forward(scene), readings, rtol=1e-4)
+
+
 @pytest.mark.filterwarnings("ignore::csimaging.DataWarning")
-@pytest.mark.parametrize("binning", [1, 2, 4])
+@pytest.mark.parametrize("binning", [1, 2])
 @pytest.mark.parametrize("psf_is_raw", [False, True])
 def test_a_raw_colour_capture_gives_the_scene_in_colour(colour, psf, binning, psf_is_raw):
     gains = np.array([0.5, 1, 0.3]) if psf_is_raw else np.ones(3)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 from scipy.io import loadmat
+from scipy.sparse.linalg import lsqr
 from skimage.restoration import wiener
 
 import csimaging as cs
@@ -67,12 +68,11 @@ def test_two_functions_do_as_well_as_the_lensless_camera(scene, psf, snr):
     assert cs.psnr(scene, cs.reconstruct(y.ravel(), flat), 255) > least
 
 
-def test_a_psf_wider_than_the_sensor_beats_the_best_damped_inverse(scene, dense):
+def test_a_psf_wider_than_the_sensor_beats_the_best_damped_inverse(scene):
     psf = PSFS["wider than the sensor"]
     y = noisy(functions(psf)[0](scene), 0.02)
     capture = cs.load(y, psf=psf)
-    U, s, V = np.linalg.svd(dense(capture.operator).astype(np.float32))
-    inverses = ((s / (s**2 + rho) * (y.ravel() @ U)) @ V for rho in np.geomspace(1e-9, 1e-4, 11))
+    inverses = (lsqr(capture.operator, y.ravel(), damp, 0, 0)[0] for damp in (3e-4, 1e-3, 3e-3))
     best = max(cs.psnr(scene.ravel(), x, 255) for x in inverses)
     assert cs.psnr(scene, result := capture.reconstruct(), 255) > best + 3
     assert not result.warnings

@@ -26,7 +26,7 @@ def test_conjugate_gradients_carry_on_from_a_guess():
     A, target = rng.normal(size=(30, 60)) * np.geomspace(1, 1e3, 30)[:, None], rng.normal(size=30)
     G, x = A @ A.T, None
     for _ in range(20):
-        x, _ = preconditioned_cg(lambda z: G @ z, target, 1e-3, 8, x, lambda r: r / G.diagonal())
+        x, _ = preconditioned_cg(lambda z: G @ z, target, 1e-3, 8, x, 1 / G.diagonal())
     assert np.allclose(x, np.linalg.solve(G, target))
 
 
