@@ -32,9 +32,8 @@ _UNFINISHED = 3.2
 _BY_CHANCE = 12.0
 """Chance gains up to so many dB, over the number of held-out readings."""
 
-_FLAT, _PLAINLY_FLAT = 0.63, 0.45
-"""A picture may have flat areas if its mean slope is below the first share of the root mean square.
-Below the second, where one photograph in fifty lies, they are sign enough."""
+_FLAT = 0.63
+"""A picture may have flat areas if its mean slope is below this share of the root mean square."""
 
 _SAMPLED = 2**13
 """About so many slopes are looked at."""
@@ -55,8 +54,6 @@ class Screen:
         """Whether the built-in prior of this name is worth a trial."""
         if name not in _GAINS:  # A few steps say nothing of a prior for frames or bands.
             return True
-        if name == "tv" and self._mean_slope < _PLAINLY_FLAT:
-            return True
         first, *later = _GAINS[name]
         if not self._error or self._first_gain(name) <= first:
             return False
@@ -70,7 +67,7 @@ class Screen:
     def _first_gain(self, name: str) -> float:
         if name == "tv":  # The slopes stand in, which spares most runs the compiling of a kernel.
             has_failed = self._error > _FAILED * self._pilot.known.contrast
-            return float(has_failed or self._mean_slope < _FLAT)
+            return float(has_failed or _has_flat_areas(self._estimate))
         step = as_prior(registry.built_in("transform", name)).denoise(self._fitted, self._error)
         return self._gain(self._at_best(self._pilot.errors(step)))
 
@@ -107,11 +104,9 @@ class Screen:
         z = problem.operator.solve_gram(problem.residual(x), self._pilot.levels[-1].rho)
         return np.asarray(x + problem.operator.adjoint(z))
 
-    @cached_property
-    def _mean_slope(self) -> float:
-        """Of the estimate, over the root mean square. It is small if a few edges hold it all."""
-        x, step = self._estimate, max(self._estimate.size // _SAMPLED, 1)
-        here = x[:-1:step, :-1]
-        slopes = np.hypot(x[1::step, :-1] - here, x[:-1:step, 1:] - here)
-        size = length(slopes) * math.sqrt(slopes.size)
-        return float(slopes.sum()) / size if size else 1.0
+
+def _has_flat_areas(x: Array) -> bool:
+    step = max(x.size // _SAMPLED, 1)
+    here = x[:-1:step, :-1]
+    slopes = np.hypot(x[1::step, :-1] - here, x[:-1:step, 1:] - here)
+    return bool(slopes.sum() < _FLAT * length(slopes) * math.sqrt(slopes.size))

@@ -236,3 +236,11 @@ def test_a_raw_colour_capture_gives_the_scene_in_colour(colour, psf, binning, ps
 def test_a_psf_with_a_noisy_dark_level_is_not_cut_off(scene, psf):
     capture = cs.load(noisy(convolved(scene, psf), 0.1) + 5, psf=noisy(psf + 2e-4, 4e-5))
     assert all("dark level of" in text for text in capture.inspect().warnings)
+
+
+def test_noise_that_fades_at_high_frequencies_is_not_taken_for_faint(scene):
+    spots = np.pad(np.random.default_rng(0).random((64, 64)) < 0.015, 16)
+    psf, white = ndimage.gaussian_filter(spots / spots.sum(), 2), noisy(0.0 * scene, 1)
+    A, y = cs.operator("lensless", psf=psf), convolved(scene, psf)
+    faded, level = (cs.reconstruct(y + it, A) for it in (ndimage.gaussian_filter(white, 0.8), white))
+    assert cs.psnr(scene, faded, 255) > cs.psnr(scene, level, 255) - 1

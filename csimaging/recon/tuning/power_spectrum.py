@@ -42,9 +42,16 @@ class Spectrum:
         self._middle = _sample(usable & (radius > _MIDDLE[0]) & (radius < _MIDDLE[1]))
 
     def noise(self) -> float:
-        """σ. Where the readings cannot tell it from zero, a little is assumed."""
+        """σ. Where the readings cannot tell it from zero, a little is assumed.
+
+        A real sensor's noise may fade at the highest frequencies, as after demosaicing. So the
+        middle ones count instead, if they have more and are mostly noise.
+        """
         least = _ROUNDING**2 * self._power.mean()
         variance, error = self._level_part(self._all)
+        middle = self._level_part(self._middle)[0]
+        if middle > variance and middle > np.median(self._power.take(self._middle)):
+            variance = middle
         return math.sqrt(max(variance, _UNSEEN * error, least))
 
     def most_misfit(self) -> float:
