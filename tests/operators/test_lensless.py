@@ -244,3 +244,10 @@ def test_noise_that_fades_at_high_frequencies_is_not_taken_for_faint(scene):
     A, y = cs.operator("lensless", psf=psf), convolved(scene, psf)
     faded, level = (cs.reconstruct(y + it, A) for it in (ndimage.gaussian_filter(white, 0.8), white))
     assert cs.psnr(scene, faded, 255) > cs.psnr(scene, level, 255) - 1
+
+
+def test_binning_leaves_the_noise_of_a_reading_what_it_is(scene, psf):
+    smooth = ndimage.gaussian_filter(psf, 2)
+    camera = cs.operator("lensless", psf=smooth, binning=2)
+    result = cs.reconstruct(noisy(convolved(scene, smooth), 0.1), camera)
+    assert result.noise_std == pytest.approx(0.1, rel=0.2)

@@ -24,7 +24,7 @@ from csimaging.recon.tuning.power_spectrum import Spectrum
 _PILOT_SHARE = 0.6
 _FOR_LOWER = 1.4
 """A wrong blur errs more at low frequencies than in the middle, where it can be measured."""
-_MOST_MISFIT = 3.0
+_MOST_MISFIT = 2.0
 """The most that the residual may raise the noise. Beyond this it is slow convergence instead."""
 
 

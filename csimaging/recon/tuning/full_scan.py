@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from csimaging.core.arrays import Array, length
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, has_fast_solve
 from csimaging.core.solver import Problem
 from csimaging.core.stream import Stream
 from csimaging.recon.tuning.estimates import LEAST_RHO, Estimates, typical
@@ -43,11 +43,11 @@ def noise_in_spare_readings(camera: Operator, raw: Array, problem: Problem) -> f
     """
     A, y = problem.operator, problem.measurements
     spare = np.count_nonzero(np.isfinite(raw)) - y.size
-    if (
-        y.size < FULL * problem.start.size
-        or camera.simplified(raw)[1].size == raw.size
-        or spare < 2
-    ):
+    if y.size < FULL * problem.start.size or spare < 2:
+        return None
+    simple, readings = camera.simplified(raw)
+    # Without an exact inverse, as for a binned blur, most of what is left would be the scene.
+    if readings.size == raw.size or not has_fast_solve(simple):
         return None
     left = (raw - camera.forward(A.adjoint(A.solve_gram(y))))[np.isfinite(raw)]
     noise = length(left - left.mean()) / math.sqrt(spare)
