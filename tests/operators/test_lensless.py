@@ -242,7 +242,9 @@ def test_noise_that_fades_at_high_frequencies_is_not_taken_for_faint(scene):
     spots = np.pad(np.random.default_rng(0).random((64, 64)) < 0.015, 16)
     psf, white = ndimage.gaussian_filter(spots / spots.sum(), 2), noisy(0.0 * scene, 1)
     A, y = cs.operator("lensless", psf=psf), convolved(scene, psf)
-    faded, level = (cs.reconstruct(y + it, A) for it in (ndimage.gaussian_filter(white, 0.8), white))
+    faded, level = (
+        cs.reconstruct(y + it, A) for it in (ndimage.gaussian_filter(white, 0.8), white)
+    )
     assert cs.psnr(scene, faded, 255) > cs.psnr(scene, level, 255) - 1
 
 
