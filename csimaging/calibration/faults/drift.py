@@ -14,6 +14,7 @@ from csimaging.calibration.models.smooth_fit import Fit, outliers, smooth_fit, v
 from csimaging.calibration.proposal import Proposal, Rescale
 from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
+from csimaging.recon.sliding import slides
 
 _FEW_PIXELS = 0.2  # Hadamard patterns turn a drift into less than this share of the pixels.
 _AS_GOOD = 0.85  # A parabola stands in for a richer drift if it has this share of the gain.
@@ -48,6 +49,8 @@ def propose(recording: Recording) -> Proposal | None:
 
 def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float] | None:
     operator, light = recording.operator, recording.camera.light
+    if slides(operator):  # Identifiability: a scene's coarse shapes then read as a drift does.
+        return None
     y = np.where(outliers(operator, recording.fit), np.nan, y)
 
     def fitter(columns: Array, start: Fit) -> Fit:
