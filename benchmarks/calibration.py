@@ -25,7 +25,7 @@ CAMERAS = {
     "coded aperture": "coded-aperture:cell=2x2",
     "block": "block:size=16,ratio=0.25",
 }
-SOUND = range(800_000, 803_000)
+SOUND = range(1_000_000, 1_003_000)
 PICTURES = slice(9, None)
 CLIPS, CUBES = ("foliage", "tennis"), ("glass_tiles-8", "jelly_beans-8", "thread_spools-8")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skimage.data
+from scipy.ndimage import gaussian_filter
 from scipy.signal import max_len_seq
 
 import csimaging as cs
@@ -28,3 +29,31 @@ def test_a_chart_behind_a_sliding_mask_is_not_taken_for_a_drift(chart):
     y = matrix @ (20 + 200 * scene[chart]).ravel()
     y += np.random.default_rng(0).normal(0, 0.02 * y.std(), y.shape)
     assert cs.load(y, matrix=matrix).inspect().warnings == []
+
+
+@pytest.mark.parametrize("place", [(9, 2), (20, 30), (5, 1)])
+def test_points_under_sinusoidal_patterns_are_not_taken_for_flicker(place):
+    phases = np.mgrid[:10, -10:10].reshape(2, -1).T @ np.mgrid[:32, :32].reshape(2, -1) / 32
+    matrix = (1 + np.cos(2 * np.pi * (phases[:, None] + np.arange(4)[:, None] / 4))).reshape(
+        800, -1
+    )
+    points = np.zeros((32, 32))
+    points[0, 0] = points[place] = 600
+    y = matrix @ gaussian_filter(points, 0.7).ravel()
+    assert cs.load(y, matrix=matrix).inspect().warnings == []
+
+
+def test_a_signed_scene_that_is_positive_in_most_regions_keeps_its_sign():
+    spec, scene = "hadamard:order=multilevel,split=true", np.full((30, 30), 10.0)
+    scene[:16, :16] = -100
+    y = cs.operator(spec, shape=scene.shape, ratio=0.3).forward(scene)
+    image = cs.load(y, operator=spec, shape=scene.shape).reconstruct().image
+    assert cs.psnr(scene, image, 255) > 40
+
+
+def test_a_clipped_sky_under_even_light_is_warned_of_and_kept(photograph):
+    mask = np.eye(4)[np.tile([[0, 1], [2, 3]], (32, 32))]
+    y = np.minimum(photograph[:64, :64], np.quantile(photograph[:64, :64], 0.8)).astype(float)
+    capture = cs.load(y + np.linspace(0, 0.5, 64) * (y < y.max() - 1), mask=mask)
+    with pytest.warns(cs.DataWarning, match="saturated"):
+        assert np.array_equal(capture.reconstruct().image, capture.reconstruct(raw=True).image)

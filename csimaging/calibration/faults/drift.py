@@ -10,7 +10,7 @@ from csimaging.calibration.evidence import LIKELY, ROUNDING, outlier_limit, perc
 from csimaging.calibration.faults.dark_level import OUTSHINES, ambient_light
 from csimaging.calibration.models.drift_fit import DriftFit, fit_drift
 from csimaging.calibration.models.pairs import Pairs, differences, sums
-from csimaging.calibration.models.smooth_fit import Fit, outliers, smooth_fit, variation
+from csimaging.calibration.models.smooth_fit import Fit, outliers, sign_of, smooth_fit, variation
 from csimaging.calibration.proposal import Proposal, Rescale
 from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
@@ -67,7 +67,9 @@ def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float
     change = np.square(before - after - np.median(before - after))
     in_few_pixels = change.sum() ** 2 < np.square(change).sum() * _FEW_PIXELS * change.size
     top, bottom = after.max(), min(after.min(), 0)
-    if in_few_pixels and before.max() < OUTSHINES * top and before.min() > bottom - top / 2:
+    # Where no picture of light is left for them to stand out from, those pixels were the scene.
+    stand_out = before.max() > OUTSHINES * top or before.min() < bottom - top / 2
+    if in_few_pixels and not (stand_out and sign_of(after)):
         # Identifiability: the scene may have such pixels, but they hardly ever mimic a parabola.
         rich, best = best, DriftFit.of(fitter, best.fit, 2, steady.others)
         if best.penalised_gain(steady) < _AS_GOOD * rich.penalised_gain(steady):

@@ -30,11 +30,13 @@ def propose(recording: Recording) -> Proposal | None:
     """Leave out the readings that pile up at their extreme.
 
     Where each reading sees much of the scene, the few that clip carry its coarse part, and stay.
+    So do those under even light, where no neighbour could tell of more than the limit.
     """
     camera = recording.camera
     if (clipped := find(recording.stack, camera.light[..., None])) is None:
         return None
     is_local = bool(camera.planes) or has_blocks(camera.operator)
+    is_local = is_local and bool(np.ptp(camera.light) > ROUNDING * np.abs(camera.light).max())
     return Proposal(
         fault=str(clipped),
         action="They are left out." * is_local,

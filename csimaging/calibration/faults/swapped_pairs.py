@@ -8,6 +8,8 @@ from csimaging.calibration.models.smooth_fit import brightness
 from csimaging.calibration.proposal import Proposal, Reorder
 from csimaging.calibration.recording import Recording
 
+_SIGNED = 0.1  # A region whose sum is below zero by this share of the greatest holds no light.
+
 
 def propose(recording: Recording) -> Proposal | None:
     """Swap each pair, if in every snapshot the sums show light and the differences its negative."""
@@ -23,7 +25,8 @@ def propose(recording: Recording) -> Proposal | None:
         evidence.append(
             -brightness(pairs.signed, np.where(np.isnan(swing), np.fmax(*halves.T), swing))
         )
-        if evidence[-1] < 0 or evidence[0] < threshold() or np.median(levels) < 0:
+        is_signed = levels.min() < -_SIGNED * levels.max()
+        if evidence[-1] < 0 or evidence[0] < threshold() or is_signed:
             return None
     return Proposal(
         fault="Each pair has its complement first, which gives a negative picture.",

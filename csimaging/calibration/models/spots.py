@@ -39,8 +39,9 @@ _GLARING, _DISTINCT = 5.0, 5.0
 """A spot this many times a bright reading is no point of light, unless the mask dims it, or the
 picture's contrast is below so many times its noise, as in a field of stars."""
 
-_CONTRAST = 0.1
-"""Below this contrast there is no picture beside the spots, so they are the scene."""
+_CONTRAST, _MOST_LIGHT = 0.1, 0.5
+"""The spots are the scene if the picture beside them has less contrast than this, or if they hold
+more light than this share of its own."""
 
 _CLUSTER, _ROW = 2, 9
 """A hot pixel touches at most so many others. Spots within a square of that side form a row."""
@@ -91,7 +92,8 @@ class Spots:
             return 0.0
         low, high = np.array([np.quantile(level[at], [0.05, 0.95]) for at in self.planes]).T
         noise = np.median(errors.usual) / self.light.mean()
-        if (high - low <= np.maximum(_CONTRAST * high, 2 * noise)).all():
+        is_blank = (high - low <= np.maximum(_CONTRAST * high, 2 * noise)).all()
+        if is_blank or excess[suspect].sum() > _MOST_LIGHT * np.abs(level * self._light).sum():
             return 0.0
         # A point that moves, or whose colours a prism spreads, makes a row of spots.
         by_chance = 1 - (1 - suspect.mean()) ** (_ROW**2 - 1)
