@@ -2,10 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/*)
-LOWEST_TESTS := tests/io tests/cli/test_reconstruct.py tests/cli/test_reports.py
+FILE_TESTS := tests/io tests/cli/test_reconstruct.py tests/cli/test_reports.py
 NUMERICAL_TESTS := $(addprefix tests/,calibration core operators recon solvers transforms)
 
-.PHONY: demo test other-processor lint docs lowest
+.PHONY: demo test other-processor lint docs lowest newest
 
 demo: $(VENV)/.package
 	mkdir -p build
@@ -32,7 +32,14 @@ lowest:
 	$(PYTHON) -m venv build/lowest
 	build/lowest/bin/python .ci/lowest.py >build/lowest/pins.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt ".[video]" hypothesis pytest
-	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest $(LOWEST_TESTS)
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest $(FILE_TESTS)
+
+# The same on the newest Python of this machine, with the newest dependencies that it has.
+newest:
+	rm -rf build/newest
+	"$$($(PYTHON) .ci/newest.py)" -m venv build/newest
+	build/newest/bin/pip install --quiet ".[video]" hypothesis pytest
+	OPENBLAS_NUM_THREADS=1 build/newest/bin/pytest $(FILE_TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -14,7 +14,8 @@ from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
 from csimaging.core.spec import PluginSpec, Prebuilt
 from csimaging.execution.task import Method
-from csimaging.io.read import TEXT_SUFFIXES, open_file
+from csimaging.io.formats import TEXT_SUFFIXES
+from csimaging.io.read import open_file
 from csimaging.io.variables import Variable
 from csimaging.recon.adapters import vetted
 from csimaging.recon.framing import for_pictures

@@ -55,12 +55,29 @@ def unpaired(readings: Variable, camera: PluginSpec, paired: bool) -> Variable:
 
     A matrix has a row for each reading of a pair. Signed patterns read the pair's difference.
     """
+    if camera.options.get("split") and _lacks_partners(readings):
+        raise InputError(
+            f"One column of {readings.path} is empty, so its readings have no partners. If each "
+            "pattern was read once, give the options split=false,signed=false. If one column holds "
+            "both readings in turn, name it, as in FILE:1."
+        )
     if not paired or camera.options.get("split"):
         return readings
     values = readings.read()
     if "matrix" in camera.options:
         return _holding(readings, values.reshape(-1, *values.shape[2:]))
     return _holding(readings, values[:, 0] - values[:, 1])
+
+
+def _lacks_partners(readings: Variable) -> bool:
+    """Whether a table of pairs has an empty column. A list that ends each line with a comma seems
+    to, but there the sums of neighbours are steadier than their differences."""
+    if len(sides := squeezed(readings.shape)) == 2 and sides[1] == 2:
+        return bool(np.isnan(readings.read().reshape(sides)).all(axis=0).sum() == 1)
+    if not (readings.lacks_a_column and len(sides) == 1 and sides[0] > 2):
+        return False
+    pairs = readings.read().ravel()[: sides[0] // 2 * 2].reshape(-1, 2)
+    return bool(np.nanvar(pairs @ [1, 1]) > np.nanvar(pairs @ [1, -1]) / 2)
 
 
 def padded(readings: Variable, wanted: Shape) -> Layout | None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from csimaging.core.arrays import REAL_SCENES_ONLY, squeezed
 from csimaging.core.errors import InputError
+from csimaging.io.formats import TEXT_SUFFIXES
 from csimaging.io.pixels import is_grey
-from csimaging.io.read import TEXT_SUFFIXES, open_file, split_argument
+from csimaging.io.read import open_file, split_argument
 from csimaging.io.variables import NUMERIC, Contents, Variable
 
 Role = str

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -136,12 +136,26 @@ def require_memory(size: int, what: str, remedy: str) -> None:
 
 
 def _memory_limit() -> float:
-    """The least of the physical memory, the container's limit and the process's limit."""
+    """The least of the physical memory and the limits of the process, its container and its job."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
     if hasattr(psutil, "RLIMIT_AS"):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    with suppress(OSError, ValueError):  # There is no container, or it has no limit.
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for file in _cgroup_limits():
+        with suppress(OSError, ValueError):  # This group has no limit.
+            limits.append(int(file.read_text()))
     return float(min(limit for limit in limits if limit > 0))
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    """The files in which Linux may limit this process's control group, or any group above it."""
+    groups = ["0::/"]
+    with suppress(OSError):
+        groups += Path("/proc/self/cgroup").read_text().splitlines()
+    for _, controllers, group in (line.split(":", 2) for line in groups):
+        for folder in (own := Path(group.lstrip("/")), *own.parents):
+            if not controllers:  # version 2
+                yield Path("/sys/fs/cgroup", folder, "memory.max")
+            elif "memory" in controllers.split(","):
+                yield Path("/sys/fs/cgroup", controllers, folder, "memory.limit_in_bytes")

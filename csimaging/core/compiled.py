@@ -1,11 +1,14 @@
 """How kernels are compiled. Importing this imports Numba, so only kernel modules do."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from csimaging.core.kernel_cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,33 +23,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, free of the GIL, and cache it on disk where possible."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-    with suppress(AttributeError, ImportError):
-        _adjust_cache(compiled._cache)
-    return cast(Function, compiled)
-
-
-def _adjust_cache(cache: Any) -> None:
-    """Two things that Numba has no public way to do. If its names change, its own cache stands."""
-    from numba.core.runtime import rtsys
-
-    save, load, initialize = cache.save_overload, cache._load_overload, rtsys.initialize
-
-    def save_if_room(*arguments: Any) -> None:
-        with suppress(OSError):  # A full disk costs the cache, not the run.
-            save(*arguments)
-
-    def load_alone(signature: Any, context: Any) -> Any:
-        """Load a kernel without setting up the whole compiler, which takes half a second."""
-        with suppress(OSError):  # The kernel is then compiled.
-            initialize(context)
-            return load(signature, context)
-        return None
-
-    cache.save_overload, cache.load_overload = save_if_room, load_alone
+    return cast(Function, cached(partial(numba.njit, **_OPTIONS), function))
 
 
 def inline(function: Function) -> Function:

@@ -1,10 +1,13 @@
-"""Quality against a known scene."""
+"""Quality against a known scene, through `skimage.metrics`, a strip of a large scene at a time."""
 
-import math
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, Scene, real_array
@@ -26,8 +29,11 @@ def psnr(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) ->
         40.0
     """
     truth, image, peak = _pair(truth, image, data_range)
-    error = sum(float(np.square(a - b).sum()) for a, b in _strips(truth, image)) / truth.size
-    return 10 * math.log10(peak**2 / error) if error else math.inf
+    score, error = _skimage_metrics().peak_signal_noise_ratio, 0.0
+    with np.errstate(divide="ignore"):
+        for a, b in _strips(truth, image):
+            error += a.size / truth.size * 10 ** (-score(a, b, data_range=peak) / 10)
+        return float(-10 * np.log10(error))
 
 
 def ssim(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) -> float:
@@ -43,26 +49,13 @@ def ssim(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) ->
     if (shortest := min(truth.shape[:2])) < 3:
         raise InputError(f"SSIM needs at least 3 pixels a side, not {truth.shape}.")
     window = min(_SSIM_WINDOW, shortest - 1 + shortest % 2)
-    axes = range(min(truth.ndim, 2))
-    unbiased = 1 / (1 - window ** -len(axes))
-
-    def local_mean(values: Array) -> Array:
-        """Over each window that lies wholly inside."""
-        for axis in axes:
-            windows = sliding_window_view(values, window, axis)
-            values = sum((windows[..., k] for k in range(1, window)), windows[..., 0]) / window
-        return values
-
-    total = count = 0.0
-    for a, b in _strips(truth, image, overlap=window - 1):
-        mean_a, mean_b = local_mean(a), local_mean(b)
-        product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-        covariance = unbiased * (local_mean(a * b) - product)
-        variances = unbiased * (local_mean(a * a + b * b) - squares)
-        brightness = (2 * product + (0.01 * peak) ** 2) / (squares + (0.01 * peak) ** 2)
-        structure = (2 * covariance + (0.03 * peak) ** 2) / (variances + (0.03 * peak) ** 2)
-        total, count = total + float((brightness * structure).sum()), count + brightness.size
-    return total / count
+    score, total = _skimage_metrics().structural_similarity, 0.0
+    for strips in _strips(truth, image, overlap=window - 1):
+        a, b = (strip.reshape(*strip.shape[:2], -1) for strip in strips)
+        # Only the windows that lie wholly inside count, and each lies in just one strip.
+        share = (len(a) - window + 1) / (len(truth) - window + 1)
+        total += share * score(a, b, win_size=window, data_range=peak, channel_axis=-1)
+    return float(total)
 
 
 def spectral_angle(truth: Array, image: Array) -> float | None:
@@ -88,6 +81,31 @@ def quality(
     """`scene_psnr` and SSIM, which is None if the scene is too small."""
     similarity = ssim(truth, image, data_range) if min(truth.shape[:2]) >= 3 else None
     return scene_psnr(truth, image, data_range, scene), similarity
+
+
+@cache
+def _skimage_metrics() -> Any:
+    """`skimage.metrics`, without the half second that `scipy.stats` takes to import.
+
+    The module of the PSNR takes `entropy` from there for another score. While it loads, it is
+    given a function that imports the real one when called.
+    """
+    from skimage import metrics
+
+    def entropy(*arguments: Any, **options: Any) -> Any:
+        from scipy import stats
+
+        return stats.entropy(*arguments, **options)
+
+    metrics.structural_similarity  # noqa: B018 (loads all else that the two scores share)
+    deferred: Any = SimpleNamespace(entropy=entropy)
+    if sys.modules.setdefault("scipy.stats", deferred) is deferred:
+        try:
+            with suppress(ImportError):  # A release that takes more is imported in the usual way.
+                metrics.peak_signal_noise_ratio  # noqa: B018
+        finally:
+            del sys.modules["scipy.stats"]
+    return metrics
 
 
 def _pair(

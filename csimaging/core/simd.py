@@ -2,8 +2,7 @@
 
 LLVM maps a `Vector` to whatever the processor has: one AVX-512 register, two of AVX2, four of
 NEON. Vectors take `+`, `-`, `*` and `/`. Indices are flat offsets into contiguous float32 arrays
-and are not checked. After editing this file, delete the `__pycache__` folders: Numba's cache
-notices changes to a kernel's own file only.
+and are not checked.
 """
 
 import inspect
@@ -16,7 +15,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from csimaging.core.arrays import Array, Shape
@@ -112,7 +110,7 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
 def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.CPointer):
         return value
-    return cgutils.create_struct_proxy(kind)(context, builder, value=value).data
+    return context.make_array(kind)(context, builder, value).data
 
 
 def _address(builder: Any, data: Any, index: Any) -> Any:

@@ -16,6 +16,7 @@ from csimaging.core.arrays import Shape
 from csimaging.core.errors import InputError
 from csimaging.io import limits
 from csimaging.io.atomic import atomic_write
+from csimaging.io.failures import reading
 from csimaging.io.npy import load_member
 from csimaging.io.read import open_file
 from csimaging.io.variables import Array, Contents, Kind, Variable
@@ -80,10 +81,10 @@ def write_capture(path: Path, capture: Capture) -> None:
 
 
 def read_capture(path: Path) -> Capture:
-    with limits.reading(path):
+    with reading(path):
         header = _header(path)
     contents = open_file(path)
-    with limits.reading(path):
+    with reading(path):
         fields: dict[str, Any] = {name: header.get(name) for name in _CHECKS}
         for name, sound in _CHECKS.items():
             if not sound(fields[name]):

@@ -59,7 +59,7 @@ def write_tiff(file: BinaryIO, pages: Iterable[Array], size: int) -> None:
 def write_gif(file: BinaryIO, frames: Iterable[Array]) -> None:
     """A looping animation of 8-bit grey or RGB frames.
 
-    Pillow's `save` would hold them all in memory, and merge neighbours that are equal.
+    imageio would hold them all in memory, and merge neighbours that are equal.
     """
     from PIL import GifImagePlugin, Image
 
@@ -78,14 +78,12 @@ def write_gif(file: BinaryIO, frames: Iterable[Array]) -> None:
 
 def write_picture(file: BinaryIO, pixels: Array, suffix: str) -> None:
     """PNG, JPEG or BMP."""
-    if pixels.dtype == np.uint16:  # Pillow has no 16-bit colour.
+    if pixels.dtype == np.uint16 and pixels.ndim == 3:  # imageio's Pillow has no 16-bit colour.
         from imagecodecs import png_encode
 
         file.write(png_encode(np.ascontiguousarray(pixels)))
         return
-    from PIL import Image
+    import imageio.v3 as iio
 
-    if suffix in (".jpg", ".jpeg"):
-        Image.fromarray(pixels).save(file, "JPEG", quality=95, subsampling=0)
-    else:
-        Image.fromarray(pixels).save(file, suffix[1:])
+    options: Any = {"quality": 95, "subsampling": 0} if suffix in (".jpg", ".jpeg") else {}
+    file.write(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, **options))

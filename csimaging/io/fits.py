@@ -12,6 +12,7 @@ import numpy as np
 from astropy.io import fits
 
 from csimaging.io import limits
+from csimaging.io.failures import damaged
 from csimaging.io.pixels import LAST_AXIS_NOTE, frames_are_last
 from csimaging.io.variables import Array, Contents, Variable
 
@@ -25,7 +26,7 @@ def scan(path: Path) -> Contents:
             limits.check_count(index + 1, limits.MAX_ENTRIES, "variables")
             if place := unit.fileinfo():  # The last block of 2,880 bytes may lack its padding.
                 if not previous < place["datLoc"] < size + 2880 - place["datSpan"]:
-                    raise EOFError("an image ends early")
+                    raise damaged("an image ends early")
                 previous = place["datLoc"]
             if not (unit.is_image and unit.shape and all(unit.shape)):
                 continue
@@ -33,7 +34,7 @@ def scan(path: Path) -> Contents:
             limits.check_pixels(*(1, *unit.shape)[-2:])
             name = "picture" if unit.name in ("", "PRIMARY") else unit.name.lower()
             name += str(index + 1) * (name in variables)
-            shape, dtype = unit.shape, np.asarray(unit.section[(0,) * len(unit.shape)]).dtype
+            shape, dtype = unit.shape, unit.section[(slice(1),) * len(unit.shape)].dtype
             load = partial(_load, path, index)
             if len(shape) < 3 or frames_are_last(shape):
                 notes += [LAST_AXIS_NOTE] * (len(shape) > 2)
@@ -43,6 +44,12 @@ def scan(path: Path) -> Contents:
                 turned = partial(_turned, load)
                 variables[name] = Variable(path, name, shape, dtype, turned, turned)
     return Contents.of(path, list(variables.values()), notes)
+
+
+def write_sample(path: Path) -> Path:
+    with path.open("wb") as file:
+        fits.writeto(file, np.eye(4))
+    return path
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 """HDF5, and MAT v7.3, which is HDF5 with every array's axes reversed."""
 
+import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial, reduce
+from importlib import import_module
 from operator import getitem
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,17 @@ from typing import Any
 import h5py
 import numpy as np
 
+from csimaging.core.errors import InputError
 from csimaging.io import limits
+from csimaging.io.failures import damaged
 from csimaging.io.mapped import in_runs, run_length
 from csimaging.io.matlab import Inventory, checked_sparse
+from csimaging.io.scaling import scaled
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32013: "ZFP"}
+_FILTERS |= {32015: "Zstandard", 32026: "Blosc2"}
 
 _Keys = tuple[Any, ...]
 """The way to a node: names, which may follow the reference that a MATLAB cell holds."""
@@ -45,7 +52,8 @@ def scan(path: Path) -> Contents:
         elif not _is_inside(node):
             found.notes.append(f"Left out {name}: its data is in another file.")
         elif _is_numeric(node):
-            found.add(_variable(path, name, keys, node, matlab), in_cell)
+            stored = _variable(path, name, keys, node, matlab)
+            found.add(stored if matlab else _as_declared(stored, node, found.notes), in_cell)
         elif matlab and h5py.check_ref_dtype(node.dtype) and found.enter_cell(name, node.size or 0):
             for number, reference in enumerate(_values(node).ravel(), 1):
                 visit(reference and root[reference], f"{name}/{number}", (reference,), True)
@@ -53,6 +61,12 @@ def scan(path: Path) -> Contents:
     with _open(path) as root:
         visit(root, "", (), False)
     return found.contents()
+
+
+def write_sample(path: Path) -> Path:
+    with h5py.File(path, "w") as root:
+        root["sample"] = np.eye(4)
+    return path
 
 
 @contextmanager
@@ -94,8 +108,45 @@ def _dtype(dataset: Any) -> np.dtype[Any]:
 def _values(dataset: Any, where: Any = ()) -> Array:
     limits.check_packing(dataset.nbytes, dataset.file.id.get_filesize())
     limits.check_bytes(dataset.chunks or (), dataset.dtype.itemsize)
-    values = np.asarray(dataset[where])
+    try:
+        values = np.asarray(dataset[where])
+    except OSError:
+        _load_filters(dataset)
+        values = np.asarray(dataset[where])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _load_filters(dataset: Any) -> None:
+    """Make the dataset's compression known to HDF5, or say how to."""
+    with suppress(ImportError):
+        import_module("hdf5plugin")
+    layout = dataset.id.get_create_plist()
+    for number, *_ in map(layout.get_filter, range(layout.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            name = f"{_FILTERS.get(number, 'a plugin')} (filter {number})"
+            raise InputError(
+                f"{dataset.name[1:]} is compressed with {name}, which h5py lacks. Install the "
+                "usual filters with pip install hdf5plugin, or save it with gzip."
+            )
+
+
+def _as_declared(stored: Variable, dataset: Any, notes: list[str]) -> Variable:
+    """The values as the attributes of netCDF's convention declare them, which many others use."""
+
+    def numbers(name: str, default: Any) -> Array:
+        values = np.ravel(dataset.attrs.get(name, default))
+        return values if values.dtype.kind in "iuf" and values.size else np.ravel(default)
+
+    if dataset.chunks:
+        pieces = math.prod(-(-a // b) for a, b in zip(dataset.shape, dataset.chunks, strict=True))
+        is_whole = dataset.id.get_num_chunks() >= pieces
+    else:
+        is_whole = dataset.id.get_storage_size() >= dataset.size
+    if not is_whole:
+        notes.append(f"Parts of {stored.name} were never written, and read as {dataset.fillvalue}.")
+    gain, offset = numbers("scale_factor", 1)[0], numbers("add_offset", 0)[0]
+    missing = [*numbers("_FillValue", ()), *numbers("missing_value", ())]
+    return scaled(stored, notes, gain, offset, missing)
 
 
 def _load(path: Path, keys: _Keys, where: Any = ()) -> Array:
@@ -127,7 +178,7 @@ def _sparse_parts(group: Any) -> dict[str, Any]:
     """The datasets of a sparse matrix. One that is all zeros has `jc` alone."""
     parts = {key: group[key] for key in ("data", "ir", "jc") if _has_own(group, key)}
     if set(parts) != set(group):
-        raise ValueError("a sparse matrix has parts that are unknown or in another file")
+        raise damaged("a sparse matrix has parts that are unknown or in another file")
     for part in parts.values():
         limits.check_bytes(part.shape, 16)
     return parts

@@ -1,6 +1,5 @@
 """What a file may claim, checked from its headers before any memory is set aside."""
 
-import errno
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -56,6 +55,8 @@ def check_packing(claimed: int, stored: int) -> None:
 
 def check_member(member: ZipInfo, archive: Path) -> None:
     """Refuse a member of a zip archive that could unpack to any size."""
+    if member.flag_bits & 1:
+        raise InputError("it has a password. Save it without one.")
     if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
         raise InputError("it is compressed in an unusual way. Save it again, with deflate or none.")
     check_packing(member.file_size, archive.stat().st_size)
@@ -80,31 +81,3 @@ def logged(library: str) -> Iterator[list[logging.LogRecord]]:
         yield records
     finally:
         logging.getLogger(library).removeFilter(collect)
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong while reading `path` into one InputError that names it."""
-    try:
-        yield
-    except InputError as error:
-        named = str(error).startswith("Cannot read")  # by a reader of one of its parts
-        raise InputError(str(error) if named else f"Cannot read {path}: {error}") from None
-    except MemoryError:
-        raise InputError(
-            f"Cannot read {path}: it does not fit in the memory available. Split or crop it."
-        ) from None
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror}. Check its name and permissions."
-        ) from None
-    except Exception as error:  # Decoders answer damaged bytes with errors of every type.
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG, errno.ENOMEM):
-            raise InputError(
-                f"Cannot unpack {path}: {error.strerror}. Make room in memory and in the temporary "
-                "folder, or name another in TMPDIR."
-            ) from error
-        raise InputError(
-            f"Cannot read {path}: it is cut short, damaged or not what its suffix says "
-            f"({str(error) or type(error).__name__}). Save or copy it again."
-        ) from error

@@ -22,6 +22,7 @@ import scipy.io
 
 from csimaging.core.arrays import describe
 from csimaging.io import limits
+from csimaging.io.failures import damaged
 from csimaging.io.matlab import Inventory, checked_sparse
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
@@ -43,7 +44,7 @@ def scan(path: Path) -> Contents:
     while offset + 8 <= size:
         kind, length = struct.unpack(f"{order}II", whole.read(offset, 8))
         if offset + 8 + length > size:
-            raise EOFError("a variable runs past the end of the file")
+            raise damaged("a variable runs past the end of the file")
         packed = kind == _COMPRESSED
         stream = (
             _Unpacker(path, offset + 8, length) if packed else _Stream(path, offset, length + 8)
@@ -54,6 +55,11 @@ def scan(path: Path) -> Contents:
         walker.visit(matrix)
         offset += 8 + length
     return found.contents()
+
+
+def write_sample(path: Path) -> Path:
+    scipy.io.savemat(path, {"sample": np.eye(4)}, appendmat=False, do_compression=True)
+    return path
 
 
 def _scan_version_4(path: Path) -> Contents:
@@ -86,7 +92,7 @@ class _Stream:
 
     def read(self, offset: int, count: int) -> bytes:
         if len(data := self._take(offset, count)) < count:
-            raise EOFError("a variable ends early")
+            raise damaged("a variable ends early")
         return data
 
     _take = stored
@@ -124,7 +130,7 @@ class _Unpacker(_Stream):
                 packed = unpacker.unconsumed_tail
                 yield block
         if not unpacker.eof:
-            raise EOFError("a compressed variable ends early")
+            raise damaged("a compressed variable ends early")
 
 
 class _Tag(NamedTuple):
@@ -158,7 +164,7 @@ class _Walker:
     def visit(self, matrix: _Tag, name: str = "", in_cell: bool = False) -> None:
         self.found.meet(name, in_cell)
         if matrix.type != _MATRIX:
-            raise ValueError("a variable is not an array")
+            raise damaged("a variable is not an array")
         if not matrix.size:
             return
         raw, offset = self.header(matrix.start)
@@ -202,7 +208,7 @@ class _Walker:
             stored, offset = np.dtype(self.order + _STORED[part.type]), part.end
             fits = sparse or part.size == math.prod(shape) * stored.itemsize
             if not fits or part.end > matrix.end:
-                raise EOFError(f"{name} lacks the {describe(shape)} values that it claims")
+                raise damaged(f"{name} lacks the {describe(shape)} values that it claims")
 
         def load() -> Any:
             version = struct.pack(f"{self.order}HH", 0x0100, int.from_bytes(b"MI"))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from csimaging.io import limits
+from csimaging.io.failures import damaged
 from csimaging.io.variables import Contents, Variable
 
 
@@ -60,7 +61,7 @@ class Inventory:
 def checked_sparse(matrix: Any) -> Any:
     """A matrix of compressed columns, checked in full: SciPy's compiled code trusts every index."""
     if np.any(np.diff(matrix.indptr) < 0):
-        raise ValueError("a sparse matrix has impossible column starts")
+        raise damaged("a sparse matrix has impossible column starts")
     matrix.data = matrix.data.astype(matrix.dtype.newbyteorder("="))
     matrix.check_format(full_check=True)
     return matrix

@@ -17,6 +17,7 @@ from numpy.lib import format as npy_format
 from csimaging.core.arrays import describe
 from csimaging.io import limits
 from csimaging.io.atomic import temporary_file
+from csimaging.io.failures import damaged
 from csimaging.io.mapped import mapped
 from csimaging.io.variables import NUMERIC, Array, Contents, Variable
 
@@ -40,7 +41,15 @@ def scan(path: Path) -> Contents:
         header = _read_header(file, path.stat().st_size)
     if header.dtype.kind not in NUMERIC:
         return Contents.of(path, [], [_left_out("the array", header)])
-    return Contents.of(path, [_mapped(path, "array", header, lambda: path)], [])
+    left = path.stat().st_size - header.offset - math.prod(header.shape) * header.dtype.itemsize
+    note = f"Left out {left:,} bytes after the array. Save several arrays with numpy.savez."
+    return Contents.of(path, [_mapped(path, "array", header, lambda: path)], [note] * (left > 0))
+
+
+def write_sample(path: Path) -> Path:
+    with path.open("wb") as file:
+        (np.savez if path.suffix.lower() == ".npz" else np.save)(file, np.eye(4))
+    return path
 
 
 def load_member(path: Path, member: str) -> Array:
@@ -105,7 +114,7 @@ def _read_header(file: IO[bytes], size: int) -> _Header:
         shape, fortran, dtype = npy_format.read_array_header_2_0(start)
     needed = 0 if dtype.hasobject else math.prod(shape) * dtype.itemsize
     if min(shape, default=0) < 0 or start.tell() + needed > size:
-        raise EOFError(f"its header claims {describe(shape)} values in {size:,} bytes")
+        raise damaged(f"its header claims {describe(shape)} values in {size:,} bytes")
     return _Header(shape, fortran, dtype, start.tell())
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from csimaging.core.arrays import describe
 from csimaging.core.errors import InputError
 from csimaging.io.atomic import check_writable
-from csimaging.io.read import MOVIE_SUFFIXES, files_of, require_video_extra, split_argument
+from csimaging.io.formats import MOVIE_SUFFIXES, files_of, require_video_extra
+from csimaging.io.read import split_argument
 from csimaging.io.variables import Kind
 
 _ARRAYS = (".npy", ".mat")

@@ -1,73 +1,128 @@
-"""PNG, JPEG, BMP, GIF and WebP, through Pillow and imagecodecs.
+"""PNG, JPEG, BMP, GIF and WebP, through imageio.
 
-imageio would call the same Pillow, but importing it adds a twentieth of a second to every run.
+Its Pillow would cut a 16-bit colour PNG to 8 bits, and refuse a JPEG of more than 8. Those two go
+through imagecodecs.
 """
 
+import struct
 import warnings
+import zlib
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import imagecodecs
+import imageio.v3 as iio
 import numpy as np
-from PIL import ExifTags, Image, ImageSequence
+from PIL.Image import DecompressionBombError
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits
-from csimaging.io.pixels import ALPHA_NOTE, is_grey, picture_kind, upright
+from csimaging.io.failures import damaged
+from csimaging.io.pixels import ALPHA_NOTE, gap_notes, is_grey, picture_kind, upright
 from csimaging.io.variables import Array, Contents, Variable
 
-_FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP")
-_PNG_DEPTH = 24  # the byte that holds the bits of each sample
+_PNG_CHANNELS = {2: 3, 4: 2, 6: 4}  # by the type of colour; grey and a palette have one
+_JPEG_FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}  # the markers that state size and depth
 
 
 def scan(path: Path) -> Contents:
     """The picture, upright, as grey or RGB; an animation has its frames on the last axis."""
-    with warnings.catch_warnings(action="ignore"), _open(path) as image:
-        limits.check_pixels(image.height, image.width)
-        # The further pictures in a camera's JPEG are previews.
-        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-        limits.check_bytes((image.height, image.width, 3, count), 4)
-        from_palette = image.mode in ("P", "PA") or image.format == "GIF"
-        bits = 1 if image.mode == "1" and count == 1 else 8
-        is_png = image.format == "PNG"
-        if is_png and (data := path.read_bytes())[_PNG_DEPTH] == 16:
-            bits = 16
-        if is_png and count == 1:
-            # Pillow would cut 16-bit colour to 8 bits, and leave missing rows black.
-            with limits.logged("imagecodecs"):
-                frames = np.atleast_3d(imagecodecs.png_decode(data))[None]
-        elif bits == 16:
-            raise InputError("16-bit animated PNG is not read. Save the frames as a TIFF stack.")
-        else:
-            frames = _decode(image, count)
-        # To look for EXIF that a PNG does not have, Pillow would decode it again.
-        has_exif = not is_png or any(mark in data for mark in (b"eXIf", b"exif", b"Orientation"))
-        orientation = image.getexif().get(ExifTags.Base.Orientation, 1) if has_exif else 1
+    limits.check_bytes([path.stat().st_size], 1)
+    data, notes = path.read_bytes(), list[str]()
+    is_jpeg = data.startswith(b"\xff\xd8")
+    bits = _png_bits(data, notes) if data[1:4] == b"PNG" else _jpeg_bits(data) if is_jpeg else 8
+    if is_jpeg and bits != 8:
+        from imagecodecs import jpeg8_decode
 
-    notes = []
-    frames = frames > 0 if bits == 1 else frames
-    if frames.shape[-1] in (2, 4):
-        frames, alpha = frames[..., :-1], frames[..., -1]
+        frames, facts = [jpeg8_decode(data)], dict[str, Any]()
+    else:
+        with warnings.catch_warnings(action="ignore"), _open(data) as file:
+            frames, facts = _decode(file, data, bits, notes)
+    stack, mode = np.stack([np.atleast_3d(frame) for frame in frames]), facts.get("mode")
+    if mode == "1" and len(stack) == 1:
+        stack, bits = stack > 0, 1
+    if stack.shape[-1] in (2, 4):
+        stack, alpha = stack[..., :-1], stack[..., -1]
         notes += [ALPHA_NOTE] if alpha.min() < 2**bits - 1 else []
-    if frames.shape[-1] == 1 or (from_palette and is_grey(frames)):
-        frames = frames[..., 0]
-    values = upright(np.moveaxis(frames, 0, -1) if count > 1 else frames[0], orientation)
-    kind = picture_kind(frames[0], count)
+    if stack.shape[-1] == 1 or ((mode == "P" or data[:3] == b"GIF") and is_grey(stack)):
+        stack = stack[..., 0]
+    values = np.moveaxis(stack, 0, -1) if len(stack) > 1 else stack[0]
+    values, kind = upright(values, facts.get("Orientation", 1)), picture_kind(stack[0], len(stack))
     return Contents.of(path, [Variable.of(path, "picture", values, kind=kind, bits=bits)], notes)
 
 
-def _open(path: Path) -> Image.Image:
+def write_sample(path: Path) -> Path:
+    iio.imwrite(path, np.eye(4, dtype=np.uint8), plugin="pillow", extension=".png", format="PNG")
+    return path
+
+
+def _open(data: bytes) -> Any:
     try:
-        return Image.open(path, formats=_FORMATS)
-    except Image.DecompressionBombError:
-        raise InputError(
-            f"it is over the limit of {limits.MAX_PIXELS:,} pixels. Crop or bin it."
-        ) from None
+        return iio.imopen(data, "r", plugin="pillow")
+    except OSError as error:
+        if isinstance(error.__cause__, DecompressionBombError):
+            limit = f"{limits.MAX_PIXELS:,} pixels"
+            raise InputError(f"it is over the limit of {limit}. Crop or bin it.") from None
+        raise
 
 
-def _decode(image: Image.Image, count: int) -> Array:
-    """Frames × height × width × channels."""
-    grey = image.mode in ("1", "L", "LA") and image.format != "GIF"
-    mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
-    decoded = islice(ImageSequence.Iterator(image), count)
-    return np.stack([np.atleast_3d(np.asarray(frame.convert(mode))) for frame in decoded])
+def _decode(file: Any, data: bytes, bits: int, notes: list[str]) -> tuple[list[Array], Any]:
+    """The frames, and the metadata of the first."""
+    count, height, width = file.properties(index=...).shape[:3]
+    count = 1 if data.startswith(b"\xff\xd8") else count  # A camera's further JPEGs are previews.
+    limits.check_pixels(height, width)
+    limits.check_bytes((height, width, 3, count), 4)
+    facts = file.metadata(index=0, exclude_applied=False)
+    if bits == 16 and count > 1:
+        raise InputError("16-bit animated PNG is not read. Save the frames as a TIFF stack.")
+    if facts["mode"].startswith("I"):
+        return [file.read(index=0)], facts
+    if bits == 16:
+        from imagecodecs import png_decode
+
+        with limits.logged("imagecodecs"):
+            return [png_decode(data)], facts
+    grey = facts["mode"] in ("1", "L", "LA") and data[:3] != b"GIF"
+    mode = ("L" if grey else "RGB") + "A" * ("A" in facts["mode"] or "transparency" in facts)
+    frames, ends = [], [0.0]
+    # An animated PNG may start with a still for viewers that cannot animate.
+    first = int(count > 1 and facts.get("default_image", False))
+    for index, frame in islice(enumerate(file.iter(mode=mode)), first, count):
+        frames.append(frame)
+        ends.append(ends[-1] + file.metadata(index=index).get("duration", 0))
+    notes += gap_notes(ends[:-1])
+    return frames, facts
+
+
+def _png_bits(data: bytes, notes: list[str]) -> int:
+    """The depth at which a PNG is read, if it is whole. Pillow would leave lost rows black."""
+    chunks, at = dict[bytes, list[bytes]](), 8
+    while at + 12 <= len(data) and b"IEND" not in chunks:
+        size, name = struct.unpack_from(">I4s", data, at)
+        chunks.setdefault(name, []).append(data[at + 8 : (at := at + 12 + size) - 4])
+    width, height, depth, colour = struct.unpack_from(">IIBB", data, 16)
+    limits.check_pixels(height, width)
+    needed = height * (1 + -(-width * depth * _PNG_CHANNELS.get(colour, 1) // 8))
+    limits.check_bytes([needed], 1)
+    # Interlacing adds less than as much again. At the end of the stream, zlib checks its sum.
+    stream = zlib.decompressobj()
+    rows = stream.decompress(b"".join(chunks.get(b"IDAT", [])), 2 * needed + 64)
+    if len(rows) < needed:
+        raise damaged("a part of the picture is missing")
+    if b"pCAL" in chunks:
+        notes.append("The picture's calibration (pCAL) is not applied to its values.")
+    return 16 if depth == 16 else 8
+
+
+def _jpeg_bits(data: bytes) -> int:
+    """The depth of a JPEG's samples, if it is within the limits."""
+    at = 2
+    while (at := data.find(b"\xff", at)) >= 0 and at + 9 < len(data):
+        marker, size, bits, height, width = struct.unpack_from(">BHBHH", data, at + 1)
+        if marker in _JPEG_FRAMES:
+            limits.check_pixels(height, width)
+            if bits != 8 and b"\xff\xd9" not in data[at:]:
+                raise damaged("a part of the picture is missing")
+            return int(bits)
+        at += 1 if marker in (0, 0xFF) else 2 + size
+    return 8

@@ -1,5 +1,7 @@
 """From samples as a file stores them to the picture that a viewer shows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from csimaging.io.variables import Array, Kind
@@ -28,6 +30,19 @@ def upright(pixels: Array, orientation: int) -> Array:
     if orientation in (3, 4, 7, 8):
         pixels = pixels[::-1]
     return pixels
+
+
+def gap_notes(times: Sequence[float], start: float | None = None) -> list[str]:
+    """A note if frames that begin at these `times`, from `start` on, skip some of their steps."""
+    if len(times) < 3 or (usual := np.quantile(np.diff(times), 0.25)) <= 0:
+        return []
+    steps = np.diff(times, prepend=(times[0] if start is None else start) - usual) / usual
+    if not (gaps := np.flatnonzero(steps > 1.6)).size:
+        return []
+    return [
+        f"The timing shows {(steps[gaps] - 1).round().sum():,.0f} dropped or repeated frames, the "
+        f"first before frame {gaps[0] + 1}. They are not filled in, so later frames move up."
+    ]
 
 
 def is_grey(colours: Array) -> bool:

@@ -1,13 +1,17 @@
 """What a Unix shell and kernel do for a program, done so that it works on Windows too."""
 
+import errno
 import glob
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from csimaging.core.errors import InputError
-from csimaging.io.read import numeric_order, split_argument
+from csimaging.io.formats import numeric_order
+from csimaging.io.read import split_argument
+
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL
+"""How network disks answer if they have no locks."""
 
 
 def expand_wildcards(argument: str) -> list[str]:
@@ -24,15 +28,21 @@ def expand_wildcards(argument: str) -> list[str]:
 
 
 def lock_folder(folder: Path, lock_file: Path) -> Callable[[], None]:
-    """Keep other runs out of `folder` until the function returned is called, or this one dies."""
+    """Keep other runs out of `folder` until the function returned is called, or this one dies.
+
+    On a disk without locks, nothing keeps them out.
+    """
     from filelock import FileLock, Timeout
 
-    lock = FileLock(lock_file, blocking=False, thread_local=False)
+    # The alternative to a real lock is a file, which would outlive a run that is killed.
+    lock = FileLock(lock_file, blocking=False, thread_local=False, fallback_to_soft=False)
     try:
-        with suppress(NotImplementedError):  # Some network disks have no locks.
-            lock.acquire()
+        lock.acquire()
     except Timeout:
         raise InputError(
             f"Another run is writing in {folder}. Wait for it, or choose another folder."
         ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
     return lock.release

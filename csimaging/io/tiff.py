@@ -14,14 +14,16 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits, pixels
+from csimaging.io.failures import damaged
+from csimaging.io.tiff_values import calibrated, viewer
 from csimaging.io.variables import Array, Contents, Variable, gather
 
-_MODELS = "MINISWHITE MINISBLACK PALETTE CFA RGB SEPARATED".split()  # noqa: SIM905
-_ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_MODELS = "MINISWHITE MINISBLACK PALETTE CFA LINEAR_RAW RGB SEPARATED".split()  # noqa: SIM905
+_MOST_BELOW = 16  # So many pictures are looked for below a thumbnail.
 
 
 @dataclass
@@ -42,12 +44,18 @@ def scan(path: Path) -> Contents:
         limits.check_count(count, limits.MAX_PAGES, "pages")
         for record in log:  # tifffile only logs a broken chain of pages, and reads fewer.
             if record.levelno >= logging.ERROR and "TiffPages" in record.getMessage():
-                raise EOFError(record.getMessage().split("> ")[-1])
-        stacks = _merged(_series(tiff) or _pages(tiff))
-        if (tiff.imagej_metadata or {}).get("images", 0) > sum(len(it.pages) for it in stacks):
-            raise EOFError("it has fewer pages than it claims")
+                raise damaged("its chain of pages is broken")
         reader = _Reader(path, tiff)
-        return Contents.of(path, [reader.variable(stack) for stack in stacks], reader.notes)
+        stacks = _merged(_without_previews(_series(tiff) or list(_pages(tiff)), reader.notes))
+        if (tiff.imagej_metadata or {}).get("images", 0) > sum(len(it.pages) for it in stacks):
+            raise damaged("it has fewer pages than it claims")
+        variables = [calibrated(reader.variable(it), it.first, reader.notes) for it in stacks]
+        return Contents.of(path, variables, reader.notes)
+
+
+def write_sample(path: Path) -> Path:
+    tifffile.imwrite(path, np.eye(4, dtype=np.uint8), compression="lzw")
+    return path
 
 
 def _open(path: Path) -> Any:
@@ -64,7 +72,18 @@ def _pages(tiff: Any) -> Iterator[_Stack]:
         return _decoded(tiff.pages.get(index))
 
     for index in range(len(tiff.pages)):
-        yield _Stack("", tiff.pages.get(index), [partial(read, index)])
+        yield _Stack("", page := tiff.pages.get(index), [partial(read, index)])
+        # A camera's raw file has its picture below the thumbnail.
+        for below in islice(page.pages or (), _MOST_BELOW) if page.is_reduced else ():
+            yield _Stack("", below, [partial(_decoded, below)])
+
+
+def _without_previews(stacks: list[_Stack], notes: list[str]) -> list[_Stack]:
+    """All but the thumbnails and the masks of transparency, unless there is nothing else."""
+    if main := [it for it in stacks if not (it.first.is_reduced or it.first.is_mask)]:
+        return main
+    notes.append("The file marks its picture as a preview. The full one may be in a private form.")
+    return stacks
 
 
 def _series(tiff: Any) -> list[_Stack]:
@@ -102,7 +121,7 @@ def _series(tiff: Any) -> list[_Stack]:
 
 
 def _merged(stacks: Iterable[_Stack]) -> list[_Stack]:
-    """Pages of one size and type join up, unless their names differ. Thumbnails are left out."""
+    """Pages of one size and type join up, unless their names differ."""
     merged: dict[Any, _Stack] = {}
     for number, stack in enumerate(stacks):
         page = stack.first
@@ -110,8 +129,6 @@ def _merged(stacks: Iterable[_Stack]) -> list[_Stack]:
         # Single pages named frame1, frame2, … are one stack too.
         stem = name.rstrip("0123456789") if len(stack.pages) == 1 else name
         key = (stem, page.shaped, page.dtype, page.photometric) if stack.order is None else number
-        if page.is_reduced and merged:
-            continue
         if key in merged:
             merged[key].pages += stack.pages
             continue
@@ -134,7 +151,7 @@ class _Reader:
         _check(page, count)
         samples = _samples(stack.pages[0]())
         bits = page.bitspersample if samples.dtype.kind in "bu" else None
-        bits = bits if bits and bits <= 16 else None
+        bits = 16 if "LinearizationTable" in page.tags else bits if bits and bits <= 16 else None
         if pixels.frames_are_last(shape := stack.array_shape):
             self.notes.append(pixels.LAST_AXIS_NOTE)
 
@@ -146,7 +163,7 @@ class _Reader:
                 self._path, stack.name, shape, page.dtype, array, kind="video", bits=bits
             )
 
-        show = self._viewer(page, samples, count)
+        show = viewer(page, samples, count, self.notes)
         frame = show(samples)
         order = np.arange(count) if stack.order is None else stack.order
 
@@ -181,42 +198,6 @@ class _Reader:
                 if was_closed:
                     file.close()
 
-    def _viewer(self, page: Any, first: Array, count: int) -> Callable[[Array], Array]:
-        """What turns a page's samples into its picture, going by the `first` of `count` pages."""
-        white = 1 if first.dtype.kind == "f" else int(2**page.bitspersample - 1)
-        # Unasked, tifffile labels four frames as colour with alpha, and booleans as min-is-white.
-        from_numpy = page.software.startswith("tifffile")
-        alpha = bool(page.extrasamples) and page.extrasamples[-1] in _ALPHA
-        if alpha and from_numpy and np.mean(first[..., -1] == white) < 0.75:
-            self.notes.append("The last sample of each pixel is read as data, not as alpha.")
-            alpha = False
-        elif alpha and first[..., -1].min() < white:
-            self.notes.append(pixels.ALPHA_NOTE)
-        # The tag itself is asked, as tifffile reports min-is-white for pages that have none.
-        inverted = page.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
-        if inverted and from_numpy and first.dtype == bool:
-            self.notes.append("The booleans are read as saved. Viewers show true as black.")
-        inverted = inverted and first.dtype.kind in ("u" if from_numpy else "bu")
-        palette = None
-        if page.photometric == PHOTOMETRIC.PALETTE:
-            colours = page.colormap.T  # TIFF asks for 16 bits, but some writers store 8.
-            palette = np.asarray(colours >> 8 if colours.max() > 255 else colours, np.uint8)
-            used = palette if count > 1 else palette[np.unique(first[..., 0]).astype(np.intp)]
-            palette = palette[:, :1] if pixels.is_grey(used) else palette
-
-        def show(samples: Array) -> Array:
-            samples = samples[..., :-1] if alpha else samples
-            if palette is not None:
-                samples = palette[samples[..., 0].astype(np.intp)]
-            elif page.photometric == PHOTOMETRIC.SEPARATED:
-                samples = pixels.cmyk_to_rgb(samples, white)
-            elif inverted:
-                samples = (white - samples).astype(samples.dtype)
-            samples = samples[..., 0] if samples.shape[-1] == 1 else samples
-            return pixels.upright(samples, page.tags.valueof("Orientation", 1))
-
-        return show
-
 
 def _check(page: Any, count: int) -> None:
     limits.check_pixels(page.imagelength, page.imagewidth)
@@ -227,12 +208,25 @@ def _check(page: Any, count: int) -> None:
     known = is_jpeg or page.photometric in [PHOTOMETRIC[name] for name in _MODELS]
     if not known or page.dtype is None or page.imagedepth > 1:
         raise InputError("its kind of pixel is not read. Save it as plain grey or RGB pages.")
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise InputError(
+            f"its compression, {getattr(page.compression, 'name', page.compression)}, is not "
+            "supported. Save it with none or with LZW, or convert a camera's raw file to DNG."
+        )
     if len(page.dataoffsets) < math.prod(page.chunked):  # tifffile would fill in zeros.
-        raise EOFError("a part of the picture is missing")
+        raise damaged("a part of the picture is missing")
 
 
 def _decoded(page: Any) -> Any:
     _check(page.keyframe, 1)
+    # Decoders fill in what is lost. Some writers overstate the length of uncompressed data.
+    size = page.parent.filehandle.size
+    parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    there = sum(min(max(size - start, 0), length) for start, length in parts)
+    is_plain = page.keyframe.compression == COMPRESSION.NONE and not page.keyframe.is_tiled
+    plain = page.keyframe.size * page.keyframe.bitspersample // 8 if is_plain else math.inf
+    if there < min(sum(length for _, length in parts), plain):
+        raise damaged("a part of the picture is missing")
     try:
         return page.asarray(squeeze=False)
     except RuntimeError:  # Some writers pad the last strip, so each is decoded as a full one.

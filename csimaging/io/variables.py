@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from csimaging.core.arrays import describe, squeezed
 from csimaging.core.errors import InputError
-from csimaging.io.limits import check_bytes, reading
+from csimaging.io.failures import reading
+from csimaging.io.limits import check_bytes
 
 Array = NDArray[Any]
 Kind = Literal["signal", "grey", "colour", "video", "spectral"]
@@ -40,6 +41,8 @@ class Variable:
     load_row: Callable[[int], Array] | None = field(default=None, repr=False)
     alternative: "Variable | None" = field(default=None, repr=False)
     """A table with its empty rows taken the other way: as missing readings, or as spacers."""
+    lacks_a_column: bool = False
+    """Whether a table also has a column with nothing in it, which is left out."""
 
     @classmethod
     def of(cls, path: Path, name: str, values: Array, **facts: Any) -> "Variable":

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from csimaging.io import display, encoders
 from csimaging.io.atomic import atomic_write
 from csimaging.io.colour import cube_picture
+from csimaging.io.formats import MOVIE_SUFFIXES
 from csimaging.io.outputs import check_format, output_files
-from csimaging.io.read import MOVIE_SUFFIXES
 from csimaging.io.variables import Array, Kind
 
 

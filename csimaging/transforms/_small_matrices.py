@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 _FUSED = ("contract",)
@@ -56,7 +55,7 @@ def _routine(emit: Any) -> Callable[..., None]:
             return context.cast(builder, value, kind, wanted)
 
         taps, *kinds = signature.args[0]
-        values = cgutils.unpack_tuple(builder, packed[0])[1:]
+        values = [builder.extract_value(packed[0], 1 + at) for at in range(len(kinds))]
         emit(_Rows(builder, len(taps)), *map(lowered, kinds, values))
         return context.get_dummy_value()
 

@@ -16,7 +16,7 @@ from csimaging.execution.interrupts import interruptibly
 from csimaging.execution.scheduler import Scheduler
 from csimaging.execution.summary import Summary, figures_of
 from csimaging.execution.task import Method
-from csimaging.io.limits import reading
+from csimaging.io.failures import reading
 from csimaging.io.read import split_argument
 from csimaging.recon.adapters import default_transform
 from csimaging.recon.orthogonal import has_orthonormal_rows, one_algorithm

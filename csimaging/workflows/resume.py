@@ -13,7 +13,8 @@ from csimaging.acquisition.request import Request
 from csimaging.core.errors import InputError
 from csimaging.core.spec import PluginSpec
 from csimaging.io.export import strict_json
-from csimaging.io.read import files_of, split_argument
+from csimaging.io.formats import files_of
+from csimaging.io.read import split_argument
 from csimaging.workflows.manifest import Entry, Manifest, file_digest
 
 

@@ -7,8 +7,9 @@ from itertools import chain, count
 from pathlib import Path
 
 from csimaging.core.errors import InputError
+from csimaging.io.formats import SUFFIXES, files_of
 from csimaging.io.portable import expand_wildcards
-from csimaging.io.read import SUFFIXES, files_of, split_argument
+from csimaging.io.read import split_argument
 from csimaging.workflows.manifest import HOME, Entry
 
 _RELATIVES = ("", "-colour", "-partial")

@@ -11,7 +11,7 @@ from csimaging.io.text.table import find_table
 from csimaging.io.variables import Contents, Variable
 
 
-def scan(path: Path, choice: str | None, decimal: str | None) -> Contents:
+def scan(path: Path, choice: str | None = None, decimal: str | None = None) -> Contents:
     """A variable for each table: a vector for one row or column of readings, else a matrix."""
     if decimal not in (None, ".", ","):
         raise InputError(f"{decimal!r} is not a decimal mark. Give --decimal . or --decimal ,")
@@ -23,7 +23,8 @@ def scan(path: Path, choice: str | None, decimal: str | None) -> Contents:
         if table.alternative:
             with suppress(InputError):
                 alternative = Variable.of(path, name, pick_readings(table.alternative, choice, []))
-        return Variable.of(path, name, values, alternative=alternative)
+        lacks = table.lacks_a_column and choice is None
+        return Variable.of(path, name, values, alternative=alternative, lacks_a_column=lacks)
 
     if path.suffix.lower() != ".xlsx":
         rows, delimiter = split_rows(decode(path), decimal, notes)
@@ -38,6 +39,16 @@ def scan(path: Path, choice: str | None, decimal: str | None) -> Contents:
             others = f" Or name another sheet, as FILE:SHEET: {', '.join(sheets)}."
             raise InputError(f"in the sheet {name}, {error}{others * (len(sheets) > 1)}") from None
     return Contents.of(path, variables, notes)
+
+
+def write_sample(path: Path) -> Path:
+    if path.suffix.lower() == ".xlsx":
+        from csimaging.io.text import workbook
+
+        workbook.write_sample(path)
+    else:
+        path.write_text("3\n1\n4\n")
+    return path
 
 
 def _sheets(path: Path, choice: str | None) -> tuple[dict[str, list[Row]], str | None]:

@@ -16,10 +16,18 @@ class Cell(Enum):
 _SPACES = " '’\u00a0\u2009\u202f"  # between thousands
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity|∞|nan\(ind\)|1\.#(inf|ind|qnan)0*)|n/?a|<na>|null|none|-"
-    r"|#(n/a|nv|div/0!|num!|value!|ref!)",
+    r"|#(n/a|nv|div/0!|num!|value!|ref!)|err:\d{3}",
     re.IGNORECASE,
 )
-_STAMP = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([ T,].*)?|\d+:\d\d.*")
+# In every language, a spreadsheet's errors are in capitals and end in ! or ?, but for a few.
+_ERROR = re.compile(
+    r"#(?:[¡¿]?[^\W\d][\w./-]*\s?[!?]|[^\W\d]/[^\W\d]{1,4}|NV|YOK|HIÁNYZIK|NEDOSTUPNÝ|NENÍ_K_DISPOZICI"
+    r"|GETTING_DATA)"
+)
+_STAMP = re.compile(
+    r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([ T,].*)?"
+    r"|-?(\d+ days?,? \+?|\d+\.)?\d+:\d\d.*|P(\d+D)?T[\d.HMS]+"  # a time, or a duration
+)
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -44,9 +52,14 @@ def classify(cell: str) -> Cell:
         return Cell.EMPTY
     if is_number(cell, ".") or is_number(cell, ","):
         return Cell.NUMBER
-    if _MISSING.fullmatch(cell):
+    if _MISSING.fullmatch(cell) or is_error(cell):
         return Cell.MISSING
     return Cell.STAMP if _STAMP.fullmatch(cell) else Cell.TEXT
+
+
+def is_error(cell: str) -> bool:
+    """Whether the cell is a spreadsheet's error, such as #N/A or #DIV/0!."""
+    return _ERROR.fullmatch(cell) is not None and cell.isupper()
 
 
 def is_number(cell: str, decimal: str) -> bool:

@@ -14,6 +14,12 @@ _INDEX_NAME = re.compile(
 )
 # These may as well name readings, so the values must also rise.
 _LIKELY_INDEX_NAME = re.compile(r"([ikntx]|pattern|sample|frame|row|number|seconds)s?(\W.*|_.*)?")
+_SIGNS = r"(?<![a-z])(pos|plus(?![a-z]))", r"(?<![a-z])(neg|minus(?![a-z]))"
+_COLOURS = tuple(
+    rf"(?<![^\W\d_])({words})(?![^\W\d_])"
+    for words in ("r|red|rot|rouge|rojo", "g|green|grün|vert|verde", "b|blue|blau|bleu|azul")
+)
+_UNIT = re.compile(r"[(\[]([kmnpuµμ]?[VAW])[)\]]")
 _BY_CHANCE = 12  # Fewer readings than this may well rise by chance.
 _FEW = 8  # More columns than this are a matrix, where only the first can be an index.
 
@@ -35,14 +41,32 @@ def pick_readings(table: Table, choice: str | None, notes: list[str]) -> Array:
     if table.words:
         notes.append(f"Left out {_show(sorted(table.words), names, 'column')}: not numbers.")
     columns = _readings(values, names, columns, "column", notes)
-    if [_key(names[at])[:3] for at in columns] == ["neg", "pos"]:
-        columns.reverse()  # A pair has its positive reading first.
+    columns = _in_usual_order(columns, names, "column", notes)
     values = values[:, columns]
+    if len(units := sorted({unit for at in columns for unit in _UNIT.findall(names[at])})) > 1:
+        notes.append(f"The columns are in different units, {' and '.join(units)}, and stay so.")
     if len(columns) > 3 and (lies_in_rows or len(values) > _FEW):
-        values = values[_readings(values.T, table.labels, list(range(len(values))), "row", notes)]
+        rows = _readings(values.T, table.labels, list(range(len(values))), "row", notes)
+        values = values[_in_usual_order(rows, table.labels, "row", notes)]
     if len(columns) <= _FEW and any(names):
         notes.append(f"Took the readings from {_show(columns, names, 'column')}.")
     return _squeeze(values)
+
+
+def _in_usual_order(places: list[int], names: list[str], word: str, notes: list[str]) -> list[int]:
+    """Colours run from red to blue, and a pair has its positive reading first."""
+    ordered = places
+    for patterns in _SIGNS, _COLOURS:
+        ranks = {at: _matching(patterns, names[at]) for at in places}
+        if set(ranks.values()) == {(rank,) for rank in range(len(patterns))}:
+            ordered = sorted(ordered, key=ranks.__getitem__)
+    if ordered != places:
+        notes.append(f"Put the {word}s in the order {', '.join(names[at] for at in ordered[:6])}.")
+    return ordered
+
+
+def _matching(patterns: tuple[str, ...], name: str) -> tuple[int, ...]:
+    return tuple(at for at, pattern in enumerate(patterns) if re.search(pattern, _key(name)))
 
 
 def _readings(

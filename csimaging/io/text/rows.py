@@ -7,6 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from csimaging.core.errors import InputError
 from csimaging.io import limits
 from csimaging.io.text.cells import Cell, classify
@@ -21,7 +23,7 @@ _PLAIN = str.maketrans(
     "−＋，－．０１２３４５６７８９", "-+,-.0123456789", "\ufeff\u200b\u200e\u200f"
 )
 _DELIMITERS = "\t;|, "  # A tie goes to the first. The space stands for any run of blanks.
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+!|N/A|NV|[,;\t])|%|//)[#%/\s]*")
+_COMMENT = re.compile(r"\s*(#(?![,;\t])|%|//)[#%/\s]*")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 2000
 # Among so many lines, the digits after a decimal mark would start with a zero somewhere.
 _CONVINCING_LINES = 64
@@ -31,6 +33,8 @@ class Row(NamedTuple):
     line: int
     cells: list[str]  # none for a blank line
     comment: bool
+    numbers: tuple[tuple[int, float], ...] = ()
+    """The places and values of a workbook's fractions, to which no decimal mark applies."""
 
 
 def decode(path: Path) -> str:
@@ -44,7 +48,7 @@ def decode(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise
+            raise InputError(f"it is not whole {encoding} text. Save it again as CSV.") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.translate(_PLAIN).rstrip("\0\x1a")
     if "\0" in text:
@@ -56,6 +60,9 @@ def split_rows(text: str, decimal: str | None, notes: list[str]) -> tuple[list[R
     """The rows, and the delimiter under which they make the most sense as numbers."""
     limits.check_count(max(map(text.count, "\n\r")), limits.MAX_LINES, "lines")
     limits.check_count(max(map(text.count, "\t;|,")), limits.MAX_CELLS, "cells")
+    if text.count(" ") > limits.MAX_CELLS:
+        is_blank = np.frombuffer(text.encode(), np.uint8) <= ord(" ")
+        limits.check_count(int(np.diff(is_blank).sum()) // 2, limits.MAX_CELLS, "cells")
     lines = re.split(r"\r{0,2}\n|\r", text)
     if declared := re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]):
         delimiter, lines[0] = declared[1], ""
@@ -63,7 +70,7 @@ def split_rows(text: str, decimal: str | None, notes: list[str]) -> tuple[list[R
         delimiter = _find_delimiter(lines, decimal, notes)
     rows = []
     for number, line in enumerate(lines, 1):
-        comment = _COMMENT.match(line)
+        comment = _comment(line)
         cells = _split(line[comment.end() :] if comment else line, delimiter)
         rows.append(Row(number, cells, comment is not None))
     return rows, delimiter
@@ -72,10 +79,18 @@ def split_rows(text: str, decimal: str | None, notes: list[str]) -> tuple[list[R
 def cell_row(line: int, cells: list[str]) -> Row:
     """A row from cells that are apart already, as a workbook's are."""
     cells = [cell.translate(_PLAIN).strip() for cell in cells]
-    comment = _COMMENT.match("\t".join(cells)) if cells and cells[0] else None
+    comment = _comment("\t".join(cells)) if cells and cells[0] else None
     if comment:
         cells[0] = cells[0][comment.end() :]
     return Row(line, cells, comment is not None)
+
+
+def _comment(line: str) -> re.Match[str] | None:
+    """The mark that makes the line a comment, unless that begins a spreadsheet's error."""
+    if not (mark := _COMMENT.match(line)):
+        return None
+    first = re.split(r"[,;|\t]|\s+(?=[-+.\d#])", line.strip(), maxsplit=1)[0]
+    return None if classify(first.strip()) is Cell.MISSING else mark
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -92,7 +107,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(lines: list[str], decimal: str | None, notes: list[str]) -> str:
-    lines = [line for line in lines if line.strip() and not _COMMENT.match(line)]
+    lines = [line for line in lines if line.strip() and not _comment(line)]
     sample = [line[:_SAMPLE_CHARACTERS] for line in lines[:: len(lines) // _SAMPLE_LINES + 1]]
     if any(len(line) == _SAMPLE_CHARACTERS for line in sample):  # Leave out the cut cell.
         sample = [re.sub(r"[-+.,\deE]{0,30}$", "", line, count=1) for line in sample]

@@ -3,13 +3,14 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits
-from csimaging.io.text.cells import Cell, classify, is_number, to_number
+from csimaging.io.text.cells import Cell, classify, is_error, is_number, to_number
 from csimaging.io.text.decimal_mark import find_decimal
 from csimaging.io.text.rows import Row
 from csimaging.io.variables import Array
@@ -26,6 +27,7 @@ class Table(NamedTuple):
     names: list[str]  # of the columns; empty where there is no header
     labels: list[str]  # of the rows, from a first column of words
     words: set[int]  # the columns of words, dates or times
+    lacks_a_column: bool  # whether one that is named or delimited is empty all the way down
     alternative: "Table | None" = None  # with the empty rows taken the other way
 
 
@@ -44,21 +46,33 @@ def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list
         notes.append(f"Left out the footer from line {footer[0].line} on: {_quote(footer[0])}.")
     headers = {tuple(row.cells) for row in above if _words(row) != pattern}
     body = [row for row in body if tuple(row.cells) not in headers]
+    notes += _odd_lines(body, filled)
     width = _find_width(body, above, delimiter)
     words, names = {column for column, _ in pattern}, _find_names(above, width, pattern)
+    indent = min(next(at for at, cell in enumerate(row.cells) if cell) for row in body)
     if len(body) > 1:  # A table need not start in a spreadsheet's first column.
-        indent = min(next(at for at, cell in enumerate(row.cells) if cell) for row in body)
         words |= {at for at in range(indent) if not names[at]}
+    lacks = indent > 0 or any(len(row.cells) > width for row in (*above[-1:], body[0]))
 
     def table(body: list[Row]) -> Table:
         limits.check_count(len(body) * width, limits.MAX_CELLS, "cells")
         grid = [row.cells[:width] + [""] * (width - len(row.cells)) for row in body]
-        values = _to_numbers(grid, [row.line for row in body], words, delimiter, decimal)
-        return Table(values, names, [cells[0] if 0 in words else "" for cells in grid], words)
+        labels = [cells[0] if 0 in words else "" for cells in grid]
+        values = _to_numbers(grid, body, words, delimiter, decimal)
+        return Table(values, names, labels, words, lacks)
 
     missing, otherwise = _settle_blanks(body, rows[above[-1].line if above else 0 :], notes)
     alternative = table(sorted(body + otherwise)) if otherwise != missing else None
     return table(sorted(body + missing))._replace(alternative=alternative)
+
+
+def _odd_lines(body: list[Row], filled: list[Row]) -> Iterator[str]:
+    """Notes on errors and comments among the readings, since one can be mistaken for the other."""
+    if errors := [(row.line, it) for row in body for it in row.cells if "#" in it and is_error(it)]:
+        line, cell = errors[0]
+        yield f"Took {len(errors):,} errors for missing readings, such as {cell!r} on line {line}."
+    if inner := [row for row in filled if row.comment and body[0].line < row.line < body[-1].line]:
+        yield f"Left out {len(inner):,} comments among the readings, from line {inner[0].line} on."
 
 
 def _quote(row: Row) -> str:
@@ -175,8 +189,11 @@ def _settle_blanks(
 
 
 def _to_numbers(
-    grid: list[list[str]], lines: list[int], words: set[int], delimiter: str, decimal: str | None
+    grid: list[list[str]], body: list[Row], words: set[int], delimiter: str, decimal: str | None
 ) -> Array:
+    stored = [(n, *it) for n, row in enumerate(body) for it in row.numbers if it[0] not in words]
+    for n, at, _ in stored:  # These are no text, so have no say in the decimal mark.
+        grid[n][at] = ""
     columns = {at: cells for at, cells in enumerate(zip(*grid, strict=True)) if at not in words}
     spelt = [{c for c in set(cells) if classify(c) is Cell.NUMBER} for cells in columns.values()]
     decimal = decimal or find_decimal(spelt, delimiter)
@@ -185,13 +202,15 @@ def _to_numbers(
     for at, cells in columns.items():
         others = set(cells).difference(numbers)
         if wrong := {cell for cell in others if classify(cell) not in (Cell.EMPTY, Cell.MISSING)}:
-            line, cell = next(pair for pair in zip(lines, cells, strict=True) if pair[1] in wrong)
+            line, cell = next((body[n].line, it) for n, it in enumerate(cells) if it in wrong)
             spelling = f" with --decimal {decimal}" if classify(cell) is Cell.NUMBER else ""
             raise InputError(
                 f"{cell[:40]!r} on line {line} is not a number{spelling}. Write NaN for a missing "
                 "reading, or start the line with # to leave it out."
             )
         values[:, at] = [numbers.get(cell, math.nan) for cell in cells]
+    for n, at, number in stored:
+        values[n, at] = number
     return np.where(np.isinf(values), np.nan, values)
 
 
