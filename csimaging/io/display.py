@@ -61,11 +61,10 @@ def sheet_frames(frames: int) -> list[int]:
 
 def contact_sheet(stack: Array) -> Array:
     """The frames or bands of the last axis side by side, in reading order."""
-    shown = sheet_frames(stack.shape[-1])
-    rows = math.isqrt(len(shown))
-    columns = math.ceil(len(shown) / rows)
-    height, width = stack.shape[:2]
-    sheet = np.zeros((rows, height, columns, width, *stack.shape[2:-1]), stack.dtype)
-    for place, index in enumerate(shown):
-        sheet[place // columns, :, place % columns] = stack[..., index]
-    return sheet.reshape(rows * height, columns * width, *stack.shape[2:-1])
+    from skimage.util import montage
+
+    frames = np.moveaxis(stack[..., sheet_frames(stack.shape[-1])], -1, 0)
+    grid = (rows := math.isqrt(len(frames)), math.ceil(len(frames) / rows))
+    frames, fill = frames.reshape(*frames.shape[:3], -1), (0,) * math.prod(stack.shape[2:-1])
+    sheet = montage(frames, fill=fill, grid_shape=grid, channel_axis=-1)
+    return np.asarray(sheet.reshape(*sheet.shape[:2], *stack.shape[2:-1]))

@@ -79,7 +79,8 @@ def _of_the_file(error: BaseException) -> InputError:
     """A library's words are passed on only where they name a cause."""
     while isinstance(error, OSError) and error.__cause__:  # imageio wraps Pillow's errors.
         error = error.__cause__
-    said = " ".join(str(error).split()).rstrip(".")[:120]
+    is_raw = isinstance(error, TypeError | LookupError | AttributeError)
+    said = "" if is_raw else " ".join(str(error).split()).rstrip(".")[:120]
     if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(said):
         return InputError(
             f"it uses a part of its format that is not read ({said}). Save it without that, or in "

@@ -14,6 +14,7 @@ from astropy.io import fits
 from csimaging.io import limits
 from csimaging.io.failures import damaged
 from csimaging.io.pixels import LAST_AXIS_NOTE, frames_are_last
+from csimaging.io.scaling import scaled
 from csimaging.io.variables import Array, Contents, Variable
 
 
@@ -43,6 +44,9 @@ def scan(path: Path) -> Contents:
                 shape = (*shape[-2:], *shape[-3::-1])
                 turned = partial(_turned, load)
                 variables[name] = Variable(path, name, shape, dtype, turned, turned)
+            if dtype.kind == "u" and "BLANK" in unit.header:  # Older Astropy overlooks it here.
+                missing = unit.header["BLANK"] + unit.header.get("BZERO", 0)
+                variables[name] = scaled(variables[name], [], missing=missing)
     return Contents.of(path, list(variables.values()), notes)
 
 

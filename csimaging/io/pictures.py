@@ -1,7 +1,7 @@
 """PNG, JPEG, BMP, GIF and WebP, through imageio.
 
-Its Pillow would cut a 16-bit colour PNG to 8 bits, and refuse a JPEG of more than 8. Those two go
-through imagecodecs.
+Its Pillow would cut a 16-bit colour PNG to 8 bits, refuse a JPEG of more than 8, and mix up the
+palettes of a GIF that starts with all 256 greys. Those three go through imagecodecs.
 """
 
 import struct
@@ -32,9 +32,7 @@ def scan(path: Path) -> Contents:
     is_jpeg = data.startswith(b"\xff\xd8")
     bits = _png_bits(data, notes) if data[1:4] == b"PNG" else _jpeg_bits(data) if is_jpeg else 8
     if is_jpeg and bits != 8:
-        from imagecodecs import jpeg8_decode
-
-        frames, facts = [jpeg8_decode(data)], dict[str, Any]()
+        frames, facts = [_by_imagecodecs("jpeg8", data)], dict[str, Any]()
     else:
         with warnings.catch_warnings(action="ignore"), _open(data) as file:
             frames, facts = _decode(file, data, bits, notes)
@@ -72,26 +70,31 @@ def _decode(file: Any, data: bytes, bits: int, notes: list[str]) -> tuple[list[A
     count = 1 if data.startswith(b"\xff\xd8") else count  # A camera's further JPEGs are previews.
     limits.check_pixels(height, width)
     limits.check_bytes((height, width, 3, count), 4)
-    facts = file.metadata(index=0, exclude_applied=False)
-    if bits == 16 and count > 1:
-        raise InputError("16-bit animated PNG is not read. Save the frames as a TIFF stack.")
-    if facts["mode"].startswith("I"):
-        return [file.read(index=0)], facts
+    # A BMP has no orientation, and before Pillow 13, asking for that fails on its palette.
+    facts = file.metadata(index=0, exclude_applied=data.startswith(b"BM"))
+    mode, is_gif = facts["mode"], data.startswith(b"GIF")
     if bits == 16:
-        from imagecodecs import png_decode
-
-        with limits.logged("imagecodecs"):
-            return [png_decode(data)], facts
-    grey = facts["mode"] in ("1", "L", "LA") and data[:3] != b"GIF"
-    mode = ("L" if grey else "RGB") + "A" * ("A" in facts["mode"] or "transparency" in facts)
-    frames, ends = [], [0.0]
+        if count > 1:
+            raise InputError("16-bit animated PNG is not read. Save the frames as a TIFF stack.")
+        return [file.read(index=0) if mode[0] == "I" else _by_imagecodecs("png", data)], facts
+    wanted = "L" if mode in ("1", "L", "LA") and not is_gif else "RGB"
+    decoded = file.iter(mode=wanted + "A" * ("A" in mode or "transparency" in facts))
+    if is_gif and mode == "L" and count > 1:
+        decoded = _by_imagecodecs("gif", data)
     # An animated PNG may start with a still for viewers that cannot animate.
-    first = int(count > 1 and facts.get("default_image", False))
-    for index, frame in islice(enumerate(file.iter(mode=mode)), first, count):
+    first, frames, times = int(count > 1 and facts.get("default_image", False)), [], [0]
+    for index, frame in islice(enumerate(decoded), first, count):
         frames.append(frame)
-        ends.append(ends[-1] + file.metadata(index=index).get("duration", 0))
-    notes += gap_notes(ends[:-1])
+        times.append(times[-1] + file.metadata(index=index).get("duration", 0))
+    notes += gap_notes(times[:-1])
     return frames, facts
+
+
+def _by_imagecodecs(codec: str, data: bytes) -> Array:
+    import imagecodecs
+
+    with limits.logged("imagecodecs"):
+        return np.asarray(getattr(imagecodecs, f"{codec}_decode")(data))
 
 
 def _png_bits(data: bytes, notes: list[str]) -> int:

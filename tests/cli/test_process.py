@@ -30,7 +30,9 @@ def test_version(csimg):
 def test_help_loads_nothing_heavy():
     run = python("import sys; main(['--help']); print(*sys.modules, file=sys.stderr)")
     assert "reconstruct" in run.stdout
-    assert not {"numba", "scipy", "matplotlib", "h5py", "dask"} & set(run.stderr.split())
+    assert not {"numba", "scipy", "skimage", "imageio", "matplotlib", "h5py", "dask"} & set(
+        run.stderr.split()
+    )
 
 
 def test_only_the_first_run_says_that_it_compiles(frames):
@@ -125,3 +127,18 @@ def test_a_long_batch_of_small_files_spreads_over_the_cores(csimg, plugins, resu
     assert len([*Path("log").iterdir()]) == 2
     assert results("spread") == results("serial")
     assert not multiprocessing.active_children()
+
+
+def test_a_picture_goes_through_imageio_and_its_scores_through_scikit_image(picture):
+    code = """
+import sys
+main(['reconstruct', 'scene.png', '--ratio', '0.2', '--iterations', '2', '-o', 'out.png'])
+print(*sys.modules, file=sys.stderr)
+from skimage.metrics import normalized_mutual_information
+print(normalized_mutual_information(*[__import__('numpy').eye(4)] * 2))
+"""
+    run = python(code)
+    loaded = set(run.stderr.split())
+    assert {"imageio.plugins.pillow", "skimage.metrics.simple_metrics"} <= loaded
+    assert "scipy.stats" not in loaded
+    assert float(run.stdout.split()[-1]) == 2

@@ -1,6 +1,7 @@
 """The project's samples, in each format, cut and corrupted: each is read or refused in words."""
 
 import os
+import re
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +15,9 @@ import tifffile
 from astropy.io import fits
 from PIL import Image
 
-from csimaging.core.errors import InputError
+from csimaging.core.errors import CsimagingError, InputError
 from csimaging.io.read import open_file
+from csimaging.io.variables import Contents
 from csimaging.io.write import write_scene
 
 DATA = Path(__file__).parents[2] / "data"
@@ -103,4 +105,38 @@ def test_damage_gives_values_or_a_message(tmp_path, capfd, name):
             messages.append(str(error))
     assert messages
     assert all(name in message for message in messages)
+    assert not re.search("out of range|NoneType|object|attribute|Errno", " ".join(messages))
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_a_fault_of_the_program_is_not_put_down_to_the_file(tmp_path, monkeypatch, name):
+    SAVERS[name](path := tmp_path / name)
+    monkeypatch.setattr(Contents, "of", lambda *_: ()[0])
+    with pytest.raises(CsimagingError, match="is at fault, not the file") as caught:
+        open_file(path)
+    assert not isinstance(caught.value, InputError)
+    assert "tuple index" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("start", "named"),
+    [
+        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\x0e\x03\x13\x01", "HDF4"),
+        (b"\x1f\x8b\x08", "gzip"),
+        (b"II*\0\x10\0\0\0CR\x02", "Canon"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, start, named):
+    (path := tmp_path / "a.xlsx").write_bytes(start + bytes(99))
+    with pytest.raises(InputError, match=named):
+        open_file(path)
+
+
+def test_a_compression_that_hdf5_lacks_is_named(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        options = {"chunks": (4,), "compression": 32999, "allow_unknown_filter": True}
+        file.create_dataset("x", (4,), "u1", **options).id.write_direct_chunk((0,), b"abcd")
+    with pytest.raises(InputError, match=r"filter 32999.*pip install hdf5plugin"):
+        read_everything(path)

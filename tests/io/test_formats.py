@@ -1,8 +1,10 @@
 """MATLAB's cells and version 4, FITS, Netpbm, workbooks, folders, and files that are in use."""
 
 import datetime
+import errno
 import subprocess
 import sys
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -184,3 +186,12 @@ def test_a_locked_folder_keeps_a_second_run_out(tmp_path):
         lock_folder(tmp_path, tmp_path / "lock")
     unlock()
     lock_folder(tmp_path, tmp_path / "lock")()
+
+
+@pytest.mark.parametrize("answer", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_disk_without_locks_keeps_no_run_out(tmp_path, answer):
+    pytest.importorskip("fcntl")
+    (tmp_path / "lock").touch()
+    with mock.patch("fcntl.flock", side_effect=OSError(answer, "no locks")) as flock:
+        lock_folder(tmp_path, tmp_path / "lock")()
+    assert flock.called

@@ -70,9 +70,9 @@ def _odd_lines(body: list[Row], filled: list[Row]) -> Iterator[str]:
     """Notes on errors and comments among the readings, since one can be mistaken for the other."""
     if errors := [(row.line, it) for row in body for it in row.cells if "#" in it and is_error(it)]:
         line, cell = errors[0]
-        yield f"Took {len(errors):,} errors for missing readings, such as {cell!r} on line {line}."
+        yield f"Took errors such as {cell!r} on line {line} for missing readings."
     if inner := [row for row in filled if row.comment and body[0].line < row.line < body[-1].line]:
-        yield f"Left out {len(inner):,} comments among the readings, from line {inner[0].line} on."
+        yield f"Left out the comments among the readings, the first on line {inner[0].line}."
 
 
 def _quote(row: Row) -> str:
