@@ -48,8 +48,8 @@ def check_packing(claimed: int, stored: int) -> None:
     """Refuse a header that claims more bytes than any compression gets out of `stored` bytes."""
     if claimed > max(_SMALL, _MAX_PACKING * stored):
         raise InputError(
-            f"its header claims {claimed:,} bytes of data but it stores only {stored:,}. "
-            "It is damaged or was never filled in; save or copy it again."
+            f"its header claims {claimed:,} bytes of data but it stores only {stored:,}, which is "
+            f"over the limit of {_MAX_PACKING:,} to 1. If it is sound, save it uncompressed."
         )
 
 

@@ -88,9 +88,9 @@ def _check_length(path: Path) -> None:
                 length = 8 + int.from_bytes(start[4:8], "little")
             elif (length := int.from_bytes(start[:4])) == 1:
                 length = int.from_bytes(start[8:])
-            # A writer that could not go back to its header leaves the greatest length there.
+            # An AVI's writer may count the header too, or leave the greatest length in it.
             has_frames = length < 2**32 if is_avi else start[4:8] in (b"mdat", b"moov", b"moof")
-            if (at := at + length) > size and has_frames:
+            if (at := at + length) > size + 8 * is_avi and has_frames:
                 raise damaged("frames are missing")
             if length < 8 or at > size:
                 return

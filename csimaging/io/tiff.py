@@ -46,7 +46,7 @@ def scan(path: Path) -> Contents:
             if record.levelno >= logging.ERROR and "TiffPages" in record.getMessage():
                 raise damaged("its chain of pages is broken")
         reader = _Reader(path, tiff)
-        stacks = _merged(_without_previews(_series(tiff) or list(_pages(tiff)), reader.notes))
+        stacks = _pictures(_merged(_series(tiff) or _pages(tiff)), reader.notes)
         if (tiff.imagej_metadata or {}).get("images", 0) > sum(len(it.pages) for it in stacks):
             raise damaged("it has fewer pages than it claims")
         variables = [calibrated(reader.variable(it), it.first, reader.notes) for it in stacks]
@@ -76,14 +76,6 @@ def _pages(tiff: Any) -> Iterator[_Stack]:
         # A camera's raw file has its picture below the thumbnail.
         for below in islice(page.pages or (), _MOST_BELOW) if page.is_reduced else ():
             yield _Stack("", below, [partial(_decoded, below)])
-
-
-def _without_previews(stacks: list[_Stack], notes: list[str]) -> list[_Stack]:
-    """All but the thumbnails and the masks of transparency, unless there is nothing else."""
-    if main := [it for it in stacks if not (it.first.is_reduced or it.first.is_mask)]:
-        return main
-    notes.append("The file marks its picture as a preview. The full one may be in a private form.")
-    return stacks
 
 
 def _series(tiff: Any) -> list[_Stack]:
@@ -125,18 +117,33 @@ def _merged(stacks: Iterable[_Stack]) -> list[_Stack]:
     merged: dict[Any, _Stack] = {}
     for number, stack in enumerate(stacks):
         page = stack.first
-        name = "" if re.fullmatch(r"Image:?\d+", stack.name) else stack.name  # a writer's own
+        stack.name = "" if re.fullmatch(r"Image:?\d+", stack.name) else stack.name  # a writer's own
         # Single pages named frame1, frame2, … are one stack too.
-        stem = name.rstrip("0123456789") if len(stack.pages) == 1 else name
-        key = (stem, page.shaped, page.dtype, page.photometric) if stack.order is None else number
-        if key in merged:
-            merged[key].pages += stack.pages
-            continue
-        taken = not name or any(name == other.name for other in merged.values())
-        stack.name = f"{name or 'picture'}{len(merged) + 1 if taken and merged else ''}"
-        merged[key] = stack
+        stem = stack.name.rstrip("0123456789") if len(stack.pages) == 1 else stack.name
+        kind = stem, page.shaped, page.dtype, page.photometric, _is_preview(page)
+        if (
+            first := merged.setdefault(kind if stack.order is None else number, stack)
+        ) is not stack:
+            first.pages += stack.pages
         limits.check_count(len(merged), 1000, "series or sizes of page")
     return list(merged.values())
+
+
+def _pictures(stacks: list[_Stack], notes: list[str]) -> list[_Stack]:
+    """The stacks, each with a name of its own, and without previews unless there is no other."""
+    if main := [it for it in stacks if not _is_preview(it.first)]:
+        stacks = main
+    elif stacks:
+        notes.append("The file marks its picture as a preview, so a larger one may exist.")
+    for at, stack in enumerate(stacks):
+        taken = not stack.name or any(stack.name == other.name for other in stacks[:at])
+        stack.name = f"{stack.name or 'picture'}{at + 1 if taken and at else ''}"
+    return stacks
+
+
+def _is_preview(page: Any) -> bool:
+    """Whether it is a thumbnail, or a mask of transparency."""
+    return bool(page.is_reduced or page.is_mask)
 
 
 class _Reader:

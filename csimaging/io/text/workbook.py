@@ -34,6 +34,10 @@ def read_sheets(path: Path) -> dict[str, list[Row]]:
             openpyxl.load_workbook(file, True, data_only=it) for it in (True, False)
         )
         with closing(values), closing(formulas):
+            if not values.worksheets:
+                raise InputError(
+                    "it has only charts, or is Strict Open XML. Save it as an ordinary workbook."
+                )
             return {it.title: list(_rows(it, formulas[it.title])) for it in values.worksheets}
 
 
@@ -46,7 +50,7 @@ def write_sample(path: Path) -> None:
 def _without_formatting(path: Path) -> BytesIO:
     """A copy without the empty cells, each of which would take openpyxl as long as a reading."""
     with zipfile.ZipFile(path) as archive, zipfile.ZipFile(file := BytesIO(), "w") as copy:
-        parts = [it for it in archive.infolist() if it.filename.endswith((".xml", ".rels"))]
+        parts = archive.infolist()
         if "[Content_Types].xml" not in archive.namelist():
             raise InputError("it is a zip archive, but no Excel workbook. Save it as .xlsx or CSV.")
         for part in parts:
