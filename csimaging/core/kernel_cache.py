@@ -82,7 +82,10 @@ def _guard(store: Any, folder: Path, files: str, digest: str) -> None:
                 if not _is_whole(file.read_bytes()):
                     file.unlink()
             initialize(context)
-            return load(signature, context)
+            loaded = load(signature, context)
+            # Processes that save different variants at the same moment can pick the same file.
+            if loaded and loaded.signature.args == tuple(signature):
+                return loaded
         return None
 
     store.save_overload, store.load_overload = save_with_checksums, load_if_whole

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from csimaging.acquisition.request import Request
-from csimaging.core.errors import InputError
+from csimaging.core.errors import Correction, InputError
 from csimaging.core.spec import PluginSpec
 from csimaging.io.export import strict_json
 from csimaging.io.formats import files_of
@@ -48,7 +48,11 @@ class Resume:
         if not all(name in entry.files and self._untouched(entry, name) for name in names):
             return None
         files = [self._folder / name for name in names]
-        return entry.summary | {"output": files[0], "files": files}
+        record = entry.summary | {"output": files[0], "files": files}
+        if corrections := record.pop("corrections", ()):
+            said = record["warnings"]
+            record["warnings"] = [Correction(it) if it in corrections else it for it in said]
+        return record
 
     def check_replacing(self, entry: Entry, files: Iterable[Path]) -> None:
         """Refuse to overwrite a file, unless a batch wrote it and nobody has changed it since."""
@@ -79,7 +83,8 @@ class Resume:
             if name.startswith(f"{entry.name}-partial") and self._untouched(entry, name):
                 (self._folder / name).unlink()
                 del files[name]
-        summary = record | {"output": names[0], "files": names}
+        corrections = [it for it in record["warnings"] if isinstance(it, Correction)]
+        summary = record | {"output": names[0], "files": names, "corrections": corrections}
         self._manifest.add(replace(entry, files=files, made_from=made_from, summary=summary))
         self._manifest.drop_spools(entry)
 

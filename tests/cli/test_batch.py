@@ -240,3 +240,15 @@ def test_a_batch_warns_as_the_file_alone_does(csimg, archive, more):
     alone = csimg.json("reconstruct in/0.npy --mask mask.npy")["warnings"]
     assert alone
     assert csimg.json(f"{archive} -o out {more}")["results"][0]["warnings"] == alone
+
+
+def test_a_result_that_stands_keeps_its_corrections_apart_from_warnings(csimg, picture):
+    y = csimaging.operator("hadamard:split=true", shape=picture.shape, ratio=0.5)(picture)
+    Path("in").mkdir()
+    np.save("in/swapped.npy", y[:, ::-1])
+    shape = "x".join(map(str, picture.shape))
+    line = f"reconstruct in --operator hadamard:split=true --shape {shape} -o out"
+    (first,), (again,) = (csimg.json(line)["results"] for _ in range(2))
+    assert (again["status"], again.keys()) == ("skipped", first.keys())
+    assert csimg(f"{line} --report page.html").status == 0
+    assert "Corrected: in/swapped.npy" in Path("page.html").read_text("utf-8")
