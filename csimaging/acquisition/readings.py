@@ -70,8 +70,11 @@ def unpaired(readings: Variable, camera: PluginSpec, paired: bool) -> Variable:
 
 
 def _lacks_partners(readings: Variable) -> bool:
-    """Whether a table of pairs has an empty column. A list that ends each line with a comma seems
-    to, but there the sums of neighbours are steadier than their differences."""
+    """Whether a table of pairs has an empty column.
+
+    So does a list of both readings in turn, if each line ends in a comma. But in that, the sums of
+    neighbours are steadier than their differences.
+    """
     if len(sides := squeezed(readings.shape)) == 2 and sides[1] == 2:
         return bool(np.isnan(readings.read().reshape(sides)).all(axis=0).sum() == 1)
     if not (readings.lacks_a_column and len(sides) == 1 and sides[0] > 2):

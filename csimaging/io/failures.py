@@ -33,10 +33,10 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:
         if cause := _of_the_machine(error):
             raise InputError(f"Cannot read {path}: {cause}") from error
-        if _is_of_the_program(path):
+        if isinstance(error, ImportError | NameError) or _is_of_the_program(path):
             raise CsimagingError(
                 f"Cannot read {path}: csimaging or one of its libraries is at fault, not the file. "
-                f"The reader fails on a sound file too, with {type(error).__name__}. Upgrade "
+                f"Its reader fails with {type(error).__name__}. Upgrade "
                 "csimaging, or report this with what CSIMG_DEBUG=1 shows."
             ) from error
         raise InputError(f"Cannot read {path}: {_of_the_file(error)}") from error

@@ -4,6 +4,7 @@ Its Pillow would cut a 16-bit colour PNG to 8 bits, refuse a JPEG of more than 8
 palettes of a GIF that starts with all 256 greys. Those three go through imagecodecs.
 """
 
+import math
 import struct
 import warnings
 import zlib
@@ -22,6 +23,9 @@ from csimaging.io.pixels import ALPHA_NOTE, gap_notes, is_grey, picture_kind, up
 from csimaging.io.variables import Array, Contents, Variable
 
 _PNG_CHANNELS = {2: 3, 4: 2, 6: 4}  # by the type of colour; grey and a palette have one
+# The first row and column of each pass over an interlaced picture, and its steps down and across.
+_PNG_PASSES = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2)]
+_PNG_PASSES += [(1, 0, 2, 1)]
 _JPEG_FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}  # the markers that state size and depth
 
 
@@ -103,14 +107,15 @@ def _png_bits(data: bytes, notes: list[str]) -> int:
     while at + 12 <= len(data) and b"IEND" not in chunks:
         size, name = struct.unpack_from(">I4s", data, at)
         chunks.setdefault(name, []).append(data[at + 8 : (at := at + 12 + size) - 4])
-    width, height, depth, colour = struct.unpack_from(">IIBB", data, 16)
+    width, height, depth, colour, interlaced = struct.unpack_from(">IIBBxxB", data, 16)
     limits.check_pixels(height, width)
-    needed = height * (1 + -(-width * depth * _PNG_CHANNELS.get(colour, 1) // 8))
+    pixel, needed = depth * _PNG_CHANNELS.get(colour, 1), 0
+    for top, left, down, across in _PNG_PASSES if interlaced else [(0, 0, 1, 1)]:
+        if row := math.ceil(len(range(left, width, across)) * pixel / 8):
+            needed += len(range(top, height, down)) * (1 + row)
     limits.check_bytes([needed], 1)
-    # Interlacing adds less than as much again. At the end of the stream, zlib checks its sum.
-    stream = zlib.decompressobj()
-    rows = stream.decompress(b"".join(chunks.get(b"IDAT", [])), 2 * needed + 64)
-    if len(rows) < needed:
+    # Asking for more lets zlib reach the end of the stream, where it checks its sum.
+    if len(zlib.decompressobj().decompress(b"".join(chunks.get(b"IDAT", [])), needed + 1)) < needed:
         raise damaged("a part of the picture is missing")
     if b"pCAL" in chunks:
         notes.append("The picture's calibration (pCAL) is not applied to its values.")

@@ -35,7 +35,7 @@ def open_file(argument: str | Path, *, decimal: str | None = None) -> Contents:
     path, name = split_argument(argument)
     with reading(path):
         reader = None if path.is_dir() else reader_of(path)
-        if reader and reader.__name__.endswith("text"):
+        if reader and reader.__name__ == "csimaging.io.text":
             table: Contents = reader.scan(path, name, decimal)
             return table
         contents: Contents = reader.scan(path) if reader else _scan_folder(path)

@@ -121,9 +121,8 @@ def _merged(stacks: Iterable[_Stack]) -> list[_Stack]:
         # Single pages named frame1, frame2, … are one stack too.
         stem = stack.name.rstrip("0123456789") if len(stack.pages) == 1 else stack.name
         kind = stem, page.shaped, page.dtype, page.photometric, _is_preview(page)
-        if (
-            first := merged.setdefault(kind if stack.order is None else number, stack)
-        ) is not stack:
+        first = merged.setdefault(kind if stack.order is None else number, stack)
+        if first is not stack:
             first.pages += stack.pages
         limits.check_count(len(merged), 1000, "series or sizes of page")
     return list(merged.values())
@@ -158,7 +157,8 @@ class _Reader:
         _check(page, count)
         samples = _samples(stack.pages[0]())
         bits = page.bitspersample if samples.dtype.kind in "bu" else None
-        bits = 16 if "LinearizationTable" in page.tags else bits if bits and bits <= 16 else None
+        bits = 16 if "LinearizationTable" in page.tags else bits
+        bits = bits if bits and bits <= 16 else None
         if pixels.frames_are_last(shape := stack.array_shape):
             self.notes.append(pixels.LAST_AXIS_NOTE)
 

@@ -53,6 +53,9 @@ def test_interlaced_png(tmp_path):
     rows = bytes([0, 10, 0, 20, 0, 30, 40])  # passes 1, 6 and 7 of a 2×2 picture
     (path := tmp_path / "a.png").write_bytes(png_bytes(2, 2, 8, 0, rows, interlaced=1))
     assert read_scene(path).values.tolist() == [[10, 20], [30, 40]]
+    path.write_bytes(png_bytes(2, 2, 8, 0, rows[:-1], interlaced=1))
+    with pytest.raises(InputError, match="is missing"):
+        open_file(path)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".gif", ".bmp", ".tif"])

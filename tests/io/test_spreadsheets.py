@@ -56,6 +56,13 @@ def test_a_comment_is_no_error(tmp_path, comment):
     assert ("on line 4" in "".join(contents.notes)) == any(map(str.isalpha, comment))
 
 
+def test_an_error_before_a_word_and_a_gap_under_the_header_keep_their_places(tmp_path):
+    lines = ["3 OK", "#N/A low", "4 OK", "1 OK"]
+    np.testing.assert_array_equal(read(text(tmp_path, lines)), [3, np.nan, 4, 1])
+    path = workbook(tmp_path, [["pos", "neg"], [3], [1, 4], [5, 2]], formatted=["B2"])
+    np.testing.assert_array_equal(read(path), [[3, np.nan], [1, 4], [5, 2]])
+
+
 def test_durations_are_no_readings(tmp_path):
     times = [datetime.timedelta(hours=hours) for hours in (-1, 20, 24, 70)]
     rows = [[time, value] for time, value in zip(times, VALUES[:, 0].tolist(), strict=True)]

@@ -89,7 +89,7 @@ def _comment(line: str) -> re.Match[str] | None:
     """The mark that makes the line a comment, unless that begins a spreadsheet's error."""
     if not (mark := _COMMENT.match(line)):
         return None
-    first = re.split(r"[,;|\t]|\s+(?=[-+.\d#])", line.strip(), maxsplit=1)[0]
+    first = re.split(r"[,;|\t]|\s+(?![!?])", line.strip(), maxsplit=1)[0]
     return None if classify(first.strip()) is Cell.MISSING else mark
 
 

@@ -149,12 +149,12 @@ def _find_width(body: list[Row], above: list[Row], delimiter: str) -> int:
     lengths = [_length(row) for row in body]
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     width = max(lengths)
-    if above and _length(above[-1]) == width:
+    if is_headed := bool(above) and _length(above[-1]) == width:
         usual = max(usual, width)
     for at, (row, length) in enumerate(zip(body, lengths, strict=True)):
         # Blanks do not show which cell is missing, and a short first row may be a title.
         short = length < min(usual, width) and len(row.cells) < usual
-        if length > usual or (short and (delimiter == " " or not at)):
+        if length > usual or (short and (delimiter == " " or not (at or is_headed))):
             raise InputError(
                 f"line {row.line} has {length} cells where the others have {usual}. "
                 "Write NaN for a missing reading, or start the line with # to leave it out."
