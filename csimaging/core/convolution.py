@@ -37,11 +37,7 @@ class Convolution(Operator):
         self.input_shape, self.output_shape = (*sides, *sensor[2:]), sensor
         self._margin = [(more, more) for more in margin] + [(0, 0)] * len(sensor[2:])
         self._kernel = kernel.reshape(*kernel.shape[:2], *[-1] * (len(sensor) - 2))
-        # On a grid this large, whatever light wraps around the edges misses the sensor.
-        self._grid = [
-            scipy.fft.next_fast_len(max(side + extent // 2, extent), real=True)
-            for side, extent in zip(sides, kernel.shape, strict=False)
-        ]
+        self._grid = _grid(sides, kernel)
         padded = np.zeros((*self._grid, *self._kernel.shape[2:]), np.float32)
         padded[: kernel.shape[0], : kernel.shape[1]] = self._kernel
         centred = np.roll(padded, [-(extent // 2) for extent in kernel.shape[:2]], (0, 1))
@@ -100,15 +96,20 @@ def is_lit_to_its_edge(light: Array) -> bool:
 
 def cosine_energies(kernels: Sequence[Array], sensor: Shape) -> Array:
     """The energy of each of a sensor's cosines after convolution, summed over the `kernels`."""
-    grid = [
-        scipy.fft.next_fast_len(max(side + extent // 2, extent), real=True)
-        for side, extent in zip(sensor[:2], kernels[0].shape, strict=False)
-    ]
+    grid = _grid(sensor[:2], kernels[0])
     power = sum(abs(scipy.fft.rfft2(it.astype(float), grid, (0, 1))) ** 2 for it in kernels)
     energy = scipy.fft.irfft2(power, grid, axes=(0, 1))
     for axis in (0, 1):
         energy = _along_axis(energy, sensor[axis], axis)
     return np.ascontiguousarray(np.maximum(energy, FAINTEST * energy.max()), np.float32)
+
+
+def _grid(sides: Sequence[int], kernel: Array) -> list[int]:
+    """A size for FFTs, on which whatever light wraps around the edges misses these `sides`."""
+    return [
+        scipy.fft.next_fast_len(max(side + extent // 2, extent), real=True)
+        for side, extent in zip(sides, kernel.shape, strict=False)
+    ]
 
 
 def _along_axis(correlation: Array, side: int, axis: int) -> Array:

@@ -47,6 +47,7 @@ def _source(module: str) -> str:
     return Path(inspect.getfile(sys.modules[module])).read_text("utf-8")
 
 
+@cache
 def _imports(module: str) -> list[str]:
     """The names that a module imports at its top, of which some are modules."""
     names = []

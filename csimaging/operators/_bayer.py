@@ -7,7 +7,7 @@ import numpy as np
 from csimaging.core.arrays import Array
 
 Bayer = Literal["rggb", "bggr", "grbg", "gbrg"]
-"""The colours of a 2×2 cell, row by row."""
+"""The colours of the sensor's top left 2×2 pixels, row by row."""
 
 
 def filters_of(bayer: Bayer, height: int, width: int) -> Array:

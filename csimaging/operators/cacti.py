@@ -24,8 +24,6 @@ from csimaging.operators._snapshot import (
     sensor_excess,
 )
 
-"""The colours of the sensor's top left 2×2 pixels, row by row."""
-
 
 class Cacti(Operator):
     """Video in one snapshot, through a mask of H×W×frames.

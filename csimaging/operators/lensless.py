@@ -11,11 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from csimaging.core.arrays import (
-    Array,
-    Shape,
-    shaped,
-)
+from csimaging.core.arrays import Array, Shape, shaped
 from csimaging.core.clues import Clues
 from csimaging.core.convolution import Convolution, is_lit_to_its_edge
 from csimaging.core.errors import InputError
