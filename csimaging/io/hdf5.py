@@ -14,7 +14,6 @@ import numpy as np
 
 from csimaging.core.errors import InputError
 from csimaging.io import limits
-from csimaging.io.failures import damaged
 from csimaging.io.mapped import in_runs, run_length
 from csimaging.io.matlab import Inventory, checked_sparse
 from csimaging.io.scaling import scaled
@@ -178,7 +177,7 @@ def _sparse_parts(group: Any) -> dict[str, Any]:
     """The datasets of a sparse matrix. One that is all zeros has `jc` alone."""
     parts = {key: group[key] for key in ("data", "ir", "jc") if _has_own(group, key)}
     if set(parts) != set(group):
-        raise damaged("a sparse matrix has parts that are unknown or in another file")
+        raise InputError("a sparse matrix has unknown or linked parts. Save it with save -v7.")
     for part in parts.values():
         limits.check_bytes(part.shape, 16)
     return parts

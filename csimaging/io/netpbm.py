@@ -32,18 +32,19 @@ def scan(path: Path) -> Contents:
             limits.check_pixels(int(first[4]), int(first[3]))
     limits.check_bytes([path.stat().st_size], 1)
     data, at, notes = path.read_bytes(), 0, list[str]()
-    stacks: dict[tuple[tuple[int, ...], int], list[Array]] = {}
+    stacks: dict[tuple[tuple[int, ...], int, bool], list[Array]] = {}
     while header := _HEADER.match(data, at):
         frames, at = _images(data, header, notes)
-        stacks.setdefault((frames.shape[1:], int(header[5] or 1)), []).append(frames)
+        is_raw = header[2] in (b"5", b"6")
+        stacks.setdefault((frames.shape[1:], int(header[5] or 1), is_raw), []).append(frames)
         limits.check_count(sum(map(len, stacks.values())), limits.MAX_PAGES, "pictures")
     if not stacks or re.match(rb"\s*P[1-6]\s", data[at : at + 9]):
         raise damaged("a header lacks the size of its picture")
     if left := len(data[at:].strip()):
         notes.append(f"Left out {left:,} bytes after the picture. Its header may be wrong.")
     variables = []
-    for number, ((_, maxval), parts) in enumerate(stacks.items(), 1):
-        frames = _within(np.concatenate(parts), maxval, notes)
+    for number, ((_, maxval, is_raw), parts) in enumerate(stacks.items(), 1):
+        frames = _within(np.concatenate(parts), maxval, is_raw, notes)
         values = np.moveaxis(frames, 0, -1) if len(frames) > 1 else frames[0]
         kind, bits = picture_kind(frames[0], len(frames)), max(maxval, int(frames.max()))
         name = f"picture{number if number > 1 else ''}"
@@ -95,17 +96,18 @@ def _raw(data: bytes, header: re.Match[bytes], shape: tuple[int, ...]) -> tuple[
     if data[at - 1 : at + 1] == b"\r\n" and (spare == 1 or (spare and b"\r\n" in header[0])):
         at += 1
     count = 1 if _HEADER.match(data, at + length) else (len(data) - at) // length
+    limits.check_bytes((count, *shape), 4)
     values = np.frombuffer(memoryview(data)[at : at + count * length], dtype)
     if header[1]:
         values = np.unpackbits(values.reshape(-1, row), axis=1)[:, : shape[1]].ravel()
     return values, at + count * length
 
 
-def _within(frames: Array, maxval: int, notes: list[str]) -> Array:
+def _within(frames: Array, maxval: int, is_raw: bool, notes: list[str]) -> Array:
     """Values above the header's maxval show that the header, or the order of bytes, is wrong."""
     if (top := frames.max()) <= maxval:
         return frames
-    if (swapped := frames.byteswap()).max() <= maxval and maxval > 255:
+    if is_raw and (swapped := frames.byteswap()).max() <= maxval:
         notes.append(
             f"The values are read as little-endian, the only way that none is over {maxval}."
         )

@@ -32,8 +32,9 @@ def viewer(page: Any, first: Array, count: int, notes: list[str]) -> Callable[[A
         notes.append("The booleans are read as saved. Viewers show true as black.")
     inverted = inverted and first.dtype.kind in ("u" if from_numpy else "bu")
     # A raw file may store its values compressed by a curve, with the table that undoes it.
-    curve = page.tags.valueof("LinearizationTable")
-    palette = None if curve is None else np.array(curve, np.uint16).reshape(-1, 1)
+    palette = None
+    if (curve := page.tags.valueof("LinearizationTable")) is not None:
+        palette = np.array(curve, np.uint16).take(np.arange(2**16), mode="clip")[:, None]
     if page.photometric == PHOTOMETRIC.PALETTE:
         colours = page.colormap.T  # TIFF asks for 16 bits, but some writers store 8.
         palette = np.asarray(colours >> 8 if colours.max() > 255 else colours, np.uint8)
@@ -43,7 +44,7 @@ def viewer(page: Any, first: Array, count: int, notes: list[str]) -> Callable[[A
     def show(samples: Array) -> Array:
         samples = samples[..., :-1] if alpha else samples
         if palette is not None:
-            samples = palette.take(samples[..., 0].astype(np.intp), axis=0, mode="clip")
+            samples = palette[samples[..., 0].astype(np.intp)]
         elif page.photometric == PHOTOMETRIC.SEPARATED:
             samples = pixels.cmyk_to_rgb(samples, white)
         elif inverted:

@@ -107,6 +107,11 @@ def test_netpbm(tmp_path, content, values, note):
     check(path, values, note)
 
 
+def test_values_that_are_written_as_text_have_no_order_of_bytes(tmp_path):
+    (path := tmp_path / "a.pgm").write_bytes(b"P2 2 1 300 256 512")
+    assert open_file(path).only().read().tolist() == [[256, 512]]
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
