@@ -57,3 +57,23 @@ def test_a_clipped_sky_under_even_light_is_warned_of_and_kept(photograph):
     capture = cs.load(y + np.linspace(0, 0.5, 64) * (y < y.max() - 1), mask=mask)
     with pytest.warns(cs.DataWarning, match="saturated"):
         assert np.array_equal(capture.reconstruct().image, capture.reconstruct(raw=True).image)
+
+
+def test_flicker_is_still_corrected_on_a_signed_scene():
+    scene, spec = skimage.data.camera()[::16, ::16] - 100.0, "hadamard:order=natural,signed=false"
+    y = cs.operator(spec, shape=scene.shape, ratio=1).forward(scene)
+    y *= 1 + 0.03 * np.sin(0.37 * np.arange(y.size))
+    with pytest.warns(cs.DataWarning, match="drifted"):
+        image = cs.load(y, operator=spec, shape=scene.shape).reconstruct().image
+    assert cs.psnr(scene, image, 255) > 35
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_moving_points_on_black_are_not_taken_for_hot_pixels(seed):
+    random, points = np.random.default_rng(seed), np.zeros((64, 64))
+    points.flat[random.integers(points.size, size=40)] = random.uniform(80, 255, 40)
+    points[0, 0] = 200
+    video = np.dstack([np.roll(points, 2 * k, axis=1) for k in range(8)])
+    flags = {"mask": random.integers(0, 2, (64, 64)).astype(float), "shape": video.shape}
+    y = cs.operator("cup", **flags).forward(video)
+    assert cs.load(y, operator="cup", **flags).inspect().warnings == []

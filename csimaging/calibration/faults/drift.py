@@ -17,6 +17,7 @@ from csimaging.core.arrays import Array
 from csimaging.recon.sliding import slides
 
 _FEW_PIXELS = 0.2  # Hadamard patterns turn a drift into less than this share of the pixels.
+_ONE_TONE = 4  # The columns that fit a flicker of one frequency.
 _AS_GOOD = 0.85  # A parabola stands in for a richer drift if it has this share of the gain.
 _HARMLESS = 0.05  # Pairs are let be if a drift adds less than this share to their noise's variance.
 _LIKELIER_DAYLIGHT = 0.17  # A lamp seldom drifts by more than this share of its light,
@@ -67,9 +68,10 @@ def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float
     change = np.square(before - after - np.median(before - after))
     in_few_pixels = change.sum() ** 2 < np.square(change).sum() * _FEW_PIXELS * change.size
     top, bottom = after.max(), min(after.min(), 0)
-    # Where no picture of light is left for them to stand out from, those pixels were the scene.
     stand_out = before.max() > OUTSHINES * top or before.min() < bottom - top / 2
-    if in_few_pixels and not (stand_out and sign_of(after)):
+    # Under sinusoidal patterns, points read as several tones, and leave no picture of light behind.
+    are_points = best.others.shape[1] > _ONE_TONE and not sign_of(after)
+    if in_few_pixels and (are_points or not stand_out):
         # Identifiability: the scene may have such pixels, but they hardly ever mimic a parabola.
         rich, best = best, DriftFit.of(fitter, best.fit, 2, steady.others)
         if best.penalised_gain(steady) < _AS_GOOD * rich.penalised_gain(steady):
