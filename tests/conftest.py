@@ -1,7 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import skimage.data
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -24,3 +27,15 @@ def dense():
         return np.column_stack([operator.forward(unit).ravel() for unit in units]).astype(float)
 
     return matrix
+
+
+@pytest.fixture
+def two_blas_threads():
+    """Whatever the environment says. The thread that sets them ends, and so gives up control."""
+    import scipy.linalg  # noqa: F401
+
+    with ThreadPoolExecutor(1) as thread:
+        limit = thread.submit(threadpool_limits, 2).result()
+    yield
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(limit.restore_original_limits).result()

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from csimaging.core.arrays import Array, inner, length
+from csimaging.core.blas import one_blas_thread, threads_for
 from csimaging.core.linalg import preconditioned_cg
 from csimaging.core.operator import Operator, row_energy
 from csimaging.core.stream import Stream
@@ -37,7 +38,8 @@ def gram_of(matrix: Array) -> Gram:
     if count > max(1.5 * size, _SMALL):
         return _TallGram(matrix)
     if matrix.dtype == np.float32 and (count > _SMALL or matrix.size > 2**24):
-        gram = matrix @ matrix.T
+        with threads_for(count * matrix.size):
+            gram = matrix @ matrix.T
         # Single precision would lose the small eigenvalues of rows that are alike or unequal.
         diagonal = gram.diagonal()
         alike = count * inner(gram, gram) > 1.75 * float(diagonal.sum(dtype=np.float64)) ** 2
@@ -86,7 +88,8 @@ class DenseGram(Gram):
         np.fill_diagonal(shifted, shifted.diagonal() + rho)
         floor = 1000 * np.finfo(shifted.dtype).eps * shifted.diagonal()
         factorise = scipy.linalg.get_lapack_funcs("potrf", [shifted])
-        factor, failed = factorise(shifted, lower=1, overwrite_a=1, clean=0)
+        with one_blas_thread(), threads_for(len(shifted) ** 3 // 6):
+            factor, failed = factorise(shifted, lower=1, overwrite_a=1, clean=0)
         if failed or (factor.diagonal() ** 2 <= floor).any():
             self._by_spectrum = True
             return None
@@ -228,7 +231,8 @@ def _double_product(matrix: Array) -> Array:
     width = max(2**24 // len(matrix), 1)
     for start in range(0, matrix.shape[1], width):
         part = matrix[:, start : start + width].astype(np.float64, copy=False)
-        gram += part @ part.T
+        with threads_for(len(part) * part.size):
+            gram += part @ part.T
     return gram
 
 
@@ -236,7 +240,9 @@ def _spectrum(gram: Array) -> tuple[Array, Array]:
     """The eigenvalues, with zero for those lost in rounding, and the eigenvectors."""
     import scipy.linalg
 
-    values, vectors = scipy.linalg.eigh(gram, driver="evd", check_finite=False)
+    # SciPy's own BLAS may only just have been loaded, and so have no limit yet.
+    with one_blas_thread(), threads_for(len(gram) ** 3 // 6):
+        values, vectors = scipy.linalg.eigh(gram, driver="evd", check_finite=False)
     return np.where(values > _rounding(values), values, 0), vectors
 
 

@@ -1,9 +1,10 @@
 """What runs on a worker, be it a thread, a process or another machine."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from csimaging.core import registry
-from csimaging.core.blas import Blas
+from csimaging.core.blas import SharedLimit
 from csimaging.core.errors import CsimagingError
 from csimaging.core.threads import thread_count, thread_limit
 from csimaging.execution import worker_cache
@@ -16,7 +17,7 @@ Requirement = tuple[registry.Kind, str, str, str]
 _running: dict[tuple[str, int], RunningTask] = {}
 _unsent: dict[tuple[str, int], Result] = {}
 _ended: set[str] = set()
-_blas = Blas()
+_blas = SharedLimit()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +63,7 @@ def perform(message: Message) -> Reply:
     ticket, threads = message.ticket, max(thread_count() // message.crowd, 1)
     running = _running[ticket] = RunningTask(message.task.with_specs(lambda r: specs[r.name]))
     try:
-        with thread_limit(threads), _blas.limited(threads):
+        with thread_limit(threads), _blas.held() if message.crowd > 1 else nullcontext():
             return running.run()
     finally:
         _running.pop(ticket, None)

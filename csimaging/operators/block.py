@@ -15,6 +15,7 @@ from csimaging.core.arrays import (
     require_memory,
     shaped,
 )
+from csimaging.core.blas import threads_for
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.gram import Gram, gram_of
@@ -82,12 +83,16 @@ class Block(Operator):
         padded = np.zeros((down * side, across * side, *x.shape[2:]), np.float32)
         padded[: x.shape[0], : x.shape[1]] = x
         blocks = padded.reshape(down, side, across, side, -1).transpose(0, 2, 4, 1, 3)
-        return np.asarray(blocks.reshape(-1, side**2) @ self._matrix.T).reshape(self.output_shape)
+        with threads_for(blocks.size * len(self._matrix)):
+            y = blocks.reshape(-1, side**2) @ self._matrix.T
+        return np.reshape(y, self.output_shape)
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements").reshape(-1, len(self._matrix))
         (down, across), side = self.output_shape[:2], self._side
-        blocks = (y @ self._matrix).reshape(down, across, -1, side, side).transpose(0, 3, 1, 4, 2)
+        with threads_for(len(y) * self._matrix.size):
+            blocks = y @ self._matrix
+        blocks = blocks.reshape(down, across, -1, side, side).transpose(0, 3, 1, 4, 2)
         padded = blocks.reshape(down * side, across * side, *self.input_shape[2:])
         return np.ascontiguousarray(padded[: self.input_shape[0], : self.input_shape[1]])
 

@@ -17,6 +17,7 @@ from csimaging.core.arrays import (
     require_memory,
     shaped,
 )
+from csimaging.core.blas import threads_for_vector
 from csimaging.core.clues import Clues, stopped_early
 from csimaging.core.errors import InputError
 from csimaging.core.gram import DenseGram, Gram, gram_of, reciprocal
@@ -70,13 +71,14 @@ class Matrix(Operator):
 
     def forward(self, x: Array) -> Array:
         x = shaped(x, self.input_shape, "scene", self.dtype)
-        return np.reshape(self._matrix @ x.ravel(self._order), self.output_shape)
+        with threads_for_vector(self._matrix.size):
+            return np.reshape(self._matrix @ x.ravel(self._order), self.output_shape)
 
     def adjoint(self, y: Array) -> Array:
         y = shaped(y, self.output_shape, "measurements", self.dtype)
-        return np.ascontiguousarray(
-            (self._matrix.T @ y.ravel()).reshape(self.input_shape, order=self._order)
-        )
+        with threads_for_vector(self._matrix.size):
+            x = self._matrix.T @ y.ravel()
+        return np.ascontiguousarray(x.reshape(self.input_shape, order=self._order))
 
     def solve_gram(self, r: Array, rho: float = 0.0) -> Array:
         r = shaped(r, self.output_shape, "residual", self.dtype)

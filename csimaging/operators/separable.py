@@ -21,6 +21,7 @@ from csimaging.core.arrays import (
     measurement_count,
     shaped,
 )
+from csimaging.core.blas import threads_for
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.gram import reciprocal
@@ -113,10 +114,11 @@ class Separable(Operator):
 
 def _between(left: Array, x: Array, right: Array) -> Array:
     """L·X·Rᵀ, for each channel of X."""
-    if x.ndim == 2:
-        return np.asarray(left @ x @ right.T)
-    channels = np.ascontiguousarray(np.moveaxis(x, 2, 0))
-    return np.ascontiguousarray(np.moveaxis(left @ channels @ right.T, 0, 2))
+    with threads_for(len(left) * x.shape[0] * x.shape[1]):
+        if x.ndim == 2:
+            return np.asarray(left @ x @ right.T)
+        channels = np.ascontiguousarray(np.moveaxis(x, 2, 0))
+        return np.ascontiguousarray(np.moveaxis(left @ channels @ right.T, 0, 2))
 
 
 def _checked(matrix: Array, name: str) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimaging.core.arrays import Array, Shape, length, real_array
+from csimaging.core.blas import one_blas_thread
 from csimaging.core.hooks import optional_method
 from csimaging.core.operator import Operator
 from csimaging.core.solver import Level, Problem, Solver, Step
@@ -28,6 +29,7 @@ from csimaging.recon.result import Result
 from csimaging.recon.run import Plan, Run
 
 
+@one_blas_thread()
 def reconstruct(
     measurements: ArrayLike,
     operator: Any,
@@ -85,7 +87,7 @@ def reconstruct(
     y = real_readings(given, camera)
     run = Run(y, camera, transform, solver, bounds, holdout, start=start)
     for text in optional_method(camera, "reading_warnings")(np.ma.filled(y, np.nan)):
-        run.warn(text, stacklevel=3)
+        run.warn(text, stacklevel=4)
     with _shown(callback, progress) as watch:
         driver, plan = run.driver(iterations, watch), None
         with driver.supervising(run.problem.start):
@@ -103,6 +105,7 @@ def reconstruct(
     return run.result(driver, noise_std if noise is None else noise, plan)
 
 
+@one_blas_thread()
 def plan_for(
     measurements: Array,
     operator: Operator,
@@ -129,6 +132,7 @@ def plan_for(
         return run.plan(driver, noise)[1]
 
 
+@one_blas_thread()
 def reconstruct_tile(
     measurements: Array,
     operator: Operator,

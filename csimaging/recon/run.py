@@ -82,7 +82,7 @@ class Run:
         tested = dot_tested(camera)
         raw, faults = _without_faults(tested.operator, readings)
         for fault in (*tested.warnings, *faults):
-            self.warn(fault, stacklevel=4)
+            self.warn(fault, stacklevel=5)
         self._framing = in_usual_layout(tested.operator, raw)
         self._is_rearranged = self._framing.camera is not tested.operator
         if self.solver.scheduled:
@@ -178,7 +178,7 @@ class Run:
         if may_lack_shape and self._is_open and self.solver.scheduled and x.ndim == 1:
             found.append(shape_hint(A, y, x, self._transform))
         for text in filter(None, found):
-            self.warn(text, stacklevel=4)
+            self.warn(text, stacklevel=5)
 
     def result(self, driver: Driver, noise_std: float | None, plan: Plan | None) -> Result:
         image, prior, notes = driver.estimate, self._transform, [*self._notes]

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from csimaging.core.arrays import Array, Scene, real_array
-from csimaging.core.blas import one_blas_thread
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import LANES, aligned_zeros, whole_vectors
 from csimaging.core.threads import in_strips
@@ -111,11 +110,10 @@ def _principal_spectra(cube: Array) -> _Basis:
     bands = cube.shape[2]
     spectra = cube.reshape(-1, bands)
     sample = spectra[:: len(spectra) // _SAMPLES | 1].astype(np.float64)
-    with one_blas_thread():
-        moments = np.nan_to_num(sample.T @ sample / len(sample), posinf=0, neginf=0)
-        weights = np.arange(1, bands + 1)[:, None] ** -1.5
-        smooth = dct_basis(bands) * weights * np.sqrt(np.diag(moments))
-        energies, vectors = np.linalg.eigh(moments + _SMOOTHNESS * bands * smooth.T @ smooth)
+    moments = np.nan_to_num(sample.T @ sample / len(sample), posinf=0, neginf=0)
+    weights = np.arange(1, bands + 1)[:, None] ** -1.5
+    smooth = dct_basis(bands) * weights * np.sqrt(np.diag(moments))
+    energies, vectors = np.linalg.eigh(moments + _SMOOTHNESS * bands * smooth.T @ smooth)
     return _Basis(vectors.T[::-1], energies[::-1].clip(1e-200))
 
 

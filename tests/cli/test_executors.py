@@ -12,12 +12,11 @@ import h5py
 import numpy as np
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import csimaging as cs
 from csimaging.acquisition.loading import acquire, acquire_scene
 from csimaging.acquisition.request import Request
-from csimaging.core.blas import Blas
 from csimaging.core.spec import Prebuilt
 from csimaging.core.threads import thread_count
 from csimaging.execution.task import Method, Task, solve
@@ -103,18 +102,6 @@ def test_an_error_comes_in_its_turn(camera, snapshots):
         next(results)
 
 
-@pytest.fixture
-def two_blas_threads():
-    """Whatever the environment says. The thread that sets them ends, and so gives up control."""
-    import scipy.linalg  # noqa: F401
-
-    with ThreadPoolExecutor(1) as thread:
-        limit = thread.submit(threadpool_limits, 2).result()
-    yield
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(limit.restore_original_limits).result()
-
-
 def test_threads_share_the_cores(camera, snapshots, monkeypatch, two_blas_threads):
     monkeypatch.setenv("CSIMG_THREADS", "6")
     seen, blas = set(), lambda: [it["num_threads"] for it in threadpool_info()]
@@ -128,18 +115,6 @@ def test_threads_share_the_cores(camera, snapshots, monkeypatch, two_blas_thread
             cs.reconstruct_many(snapshots, camera, transform=prior, iterations=2, executor=executor)
         )
     assert (seen, set(blas())) == ({(1, 1, "lab")}, {2})
-
-
-def test_blas_gets_its_threads_back_when_the_first_task_in_is_not_the_last_out(two_blas_threads):
-    blas, counts = Blas(), []
-    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
-        tasks = [(one, blas.limited(1)), (other, blas.limited(1))]
-        for thread, task in tasks:
-            thread.submit(task.__enter__).result()
-        for thread, task in tasks:
-            thread.submit(task.__exit__, None, None, None).result()
-            counts.append({it["num_threads"] for it in threadpool_info()})
-    assert counts == [{1}, {2}]
 
 
 def test_the_mask_does_not_travel_with_every_snapshot(archive, results, csimg):
