@@ -11,7 +11,7 @@ from csimaging.acquisition.inputs import Inputs
 from csimaging.acquisition.loading import acquire
 from csimaging.acquisition.request import Request
 from csimaging.cli._console import INTERRUPTED, log, log_findings, show_json, show_table, warn
-from csimaging.cli._progress import compile_notice
+from csimaging.cli._progress import compile_notice, progress
 from csimaging.cli._setting import Setting
 from csimaging.core.arrays import describe
 from csimaging.core.errors import DataWarning, InputError
@@ -22,7 +22,7 @@ from csimaging.io.outputs import partial_name, suffix_of
 from csimaging.recon.orthogonal import has_orthonormal_rows, one_algorithm
 from csimaging.workflows.run import Run, check_name, destination
 
-_BEST_PRIOR_COST = {"grey": 30, "colour": 10, "video": 13, "spectral": 7}
+_BEST_PRIOR_COST = {"grey": 20, "colour": 10, "video": 10, "spectral": 7}
 """Roughly how many times the default's time the prior `nonlocal` takes."""
 
 
@@ -78,7 +78,8 @@ def _conclude(run: Run, setting: Setting) -> None:
             page = setting.report
             if record["partial"]:
                 page = partial_name(page)
-            write_run_report(page, run, setting.command)
+            with progress("Writing the report") as advance:
+                write_run_report(page, run, setting.command, advance)
             record["files"].append(page)
     finally:
         (show_json if setting.json else _show_summary)(record)

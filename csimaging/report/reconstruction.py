@@ -10,8 +10,9 @@ import numpy as np
 from csimaging.analysis.charts import Chart, Panel, Series
 from csimaging.core.arrays import Array, Scene, describe, shaped
 from csimaging.core.errors import InputError
+from csimaging.core.linalg import conjugate_gradients
 from csimaging.core.metrics import quality
-from csimaging.core.operator import Operator
+from csimaging.core.operator import Operator, has_fast_solve
 from csimaging.io.display import natural_range
 from csimaging.recon.result import Result
 from csimaging.report import page, plots, readings, spectra, viewer
@@ -32,6 +33,8 @@ _STAGES = {
         "the last step fits them exactly."
     ),
 }
+_MOST_STEPS = 40
+"""Of the solve for the picture called Before. Each costs less than an iteration of the run."""
 _SHADES = "#e8f1f8", "#fdeccb", "#e4f4ea", "#f3e6f0"
 
 
@@ -167,7 +170,14 @@ def _stage_spans(stages: list[str]) -> list[plots.Span]:
 
 
 def back_projection(measurements: Array, operator: Operator) -> Array:
-    """Aᵀ(AAᵀ)⁻¹y: what the measurements show with no prior. Missing readings count as zero."""
+    """Aᵀ(AAᵀ)⁻¹y: what the measurements show with no prior. Missing readings count as zero.
+
+    Where that takes an iterative solve, the solve is cut short. Under a blur, it would go on to
+    magnify the noise until nothing else showed.
+    """
     raw = shaped(measurements, tuple(operator.output_shape), "measurements", operator.dtype)
     A, y = operator.simplified(raw)
-    return A.adjoint(A.solve_gram(np.where(np.isfinite(y), y, 0)))
+    y = np.where(np.isfinite(y), y, 0)
+    if has_fast_solve(A):
+        return A.adjoint(A.solve_gram(y))
+    return conjugate_gradients(lambda x: A.adjoint(A.forward(x)), A.adjoint(y), 1e-6, _MOST_STEPS)

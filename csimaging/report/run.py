@@ -10,6 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from csimaging.core.arrays import Array, Shape
+from csimaging.core.blas import one_blas_thread
+from csimaging.recon.progress import Advance
 from csimaging.report.reconstruction import ReconstructionReport, back_projection
 from csimaging.workflows.run import Run
 
@@ -30,10 +32,12 @@ class _Frames:
         return np.atleast_3d(self._snapshot(index))[..., frame].copy()
 
 
-def write_run_report(path: Path, run: Run, command: str) -> None:
+@one_blas_thread()
+def write_run_report(path: Path, run: Run, command: str, advance: Advance) -> None:
     """Write the page atomically. The run must have solved its first snapshot."""
     acquisition, record = run.acquisition, run.record()
     assert run.first is not None
+    advance(0)
     solved, warnings = record["snapshots"], list(record["warnings"])
     as_video = solved > 1 and record["kind"] == "video"
     found = shared = acquisition.calibration
@@ -65,11 +69,13 @@ def write_run_report(path: Path, run: Run, command: str) -> None:
     )
     scored = record["scored_snapshots"]
     method = {key.title(): record[key] for key in ("operator", "transform", "solver")}
+    before = layer(lambda index: back_projection(corrected(index), camera), solved)
+    advance(0.5)
     ReconstructionReport(
         title=acquisition.source,
         result=result,
         kind="video" if as_video else acquisition.kind,
-        before=layer(lambda index: back_projection(corrected(index), camera), solved),
+        before=before,
         truth=layer(acquisition.read_truth, scored) if scored else None,
         data_range=acquisition.saving.white or (acquisition.data_range if scored else None),
         scores=(record["psnr_db"], record["ssim"]) if scored else None,
@@ -82,3 +88,4 @@ def write_run_report(path: Path, run: Run, command: str) -> None:
         command=command,
         settings=method | {"Notes": " ".join(record["notes"]) or None},
     ).write(path)
+    advance(1)

@@ -128,6 +128,26 @@ def test_the_back_projection_is_the_least_norm_solution():
     np.testing.assert_allclose(before, (np.linalg.pinv(A) @ y).reshape(3, 4))
 
 
+def test_the_back_projection_of_a_blur_is_brief_and_does_not_drown_in_noise(photograph):
+    camera, calls = (
+        cs.operator("lensless", psf=np.outer(*2 * [np.hanning(9)]), shape=photograph.shape),
+        [],
+    )
+    y = cs.simulate(photograph, camera, snr=50)
+
+    class Counted(cs.Operator):
+        input_shape = output_shape = photograph.shape
+        adjoint = staticmethod(camera.adjoint)
+
+        def forward(self, x):
+            calls.append(None)
+            return camera.forward(x)
+
+    for operator in (camera, Counted()):
+        assert cs.psnr(photograph, back_projection(y, operator), 255) > 20
+    assert len(calls) < 50
+
+
 def test_colour_video_keeps_its_colours(written, result_of):
     clip = scene((12, 16, 3, 4))
     page = written(
