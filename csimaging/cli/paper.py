@@ -46,6 +46,7 @@ def command(
     from csimaging.analysis.paper import EXPERIMENTS, image
     from csimaging.analysis.paper.findings import ENOUGH_DRAWS
     from csimaging.analysis.paper.study import Study
+    from csimaging.core.blas import one_blas_thread
     from csimaging.io.outputs import check_destination, fresh_name
     from csimaging.report.paper import PaperFolder
 
@@ -74,7 +75,7 @@ def command(
         warn(f"Verdicts from fewer than {ENOUGH_DRAWS} draws are only a preview.")
 
     for name in names:
-        with progress(name) as study.progress:
+        with one_blas_thread(), progress(name) as study.progress:
             folder.add(name, EXPERIMENTS[name].run(study))
     show_table((c.verdict, f"{c.passed}/{c.draws}", c.statement) for _, c in folder.claims)
     show(f"Wrote {folder.page}, with plots and CSV files beside it.")

@@ -23,18 +23,16 @@ def keep_largest(problem: Problem, w: Array, sparsity: float) -> Array:
             "use a transform such as patch-dct, wavelet or identity."
         )
     coefficients = problem.prior.analyze(w)
-    magnitudes, means = (
-        np.abs(coefficients),
-        optional_method(problem.prior, "patch_means")(coefficients),
-    )
-    if means is not None:
-        magnitudes[means] = 0
+    means = optional_method(problem.prior, "patch_means")(coefficients)
+    spared = np.zeros_like(coefficients, bool)  # It is quick to use if it has their layout.
+    spared[...] = False if means is None else means
+    magnitudes = np.abs(coefficients)
+    np.copyto(magnitudes, 0, where=spared)
     kept = max(round(sparsity * coefficients.size), 1) if sparsity < 1 else int(sparsity)
     rank = coefficients.size - kept - 1
-    threshold = np.partition(magnitudes, rank, axis=None)[rank] if rank >= 0 else 0
+    threshold = np.partition(magnitudes.ravel("K"), rank)[rank] if rank >= 0 else 0
     shrunk = soft_threshold(coefficients, threshold)
-    if means is not None:
-        shrunk[means] = coefficients[means]
+    np.copyto(shrunk, coefficients, where=spared)
     return problem.clip(problem.prior.synthesize(shrunk))
 
 

@@ -1,7 +1,9 @@
 """The paper's image prior: the DCT of overlapping patches."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from csimaging.core.arrays import Array, Scene, Shape, real_array
 from csimaging.core.errors import InputError
@@ -49,20 +51,20 @@ class PatchDct(Transform):
         """Planes × patch rows × patch columns × size × size."""
         x = real_array(x, "image")
         self._shape = x.shape
-        size, stride, basis = self._size, self._stride, dct_basis(self._size)
-        padded = np.pad(to_planes(x), [(0, 0), *2 * [(size - stride, size - 1)]], "symmetric")
-        columns = sliding_window_view(padded, size, axis=1)[:, ::stride] @ basis.T
-        return np.asarray(sliding_window_view(columns, size, axis=2)[:, :, ::stride] @ basis.T)
+        planes, size = to_planes(x), self._size
+        down, across = (_line_transforms(side, size, self._stride)[0] for side in planes.shape[1:])
+        spectra = np.stack([across @ (down @ plane).T for plane in planes])
+        shape = len(planes), across.shape[0] // size, size, -1, size
+        return np.asarray(spectra.reshape(shape).transpose(0, 3, 1, 4, 2))
 
     def synthesize(self, coefficients: Array) -> Array:
         """Average the patches into an image of the shape last analysed."""
         if self._shape is None:
             raise InputError("Call analyze first: coefficients alone do not fix the image's shape.")
-        basis = dct_basis(self._size)
-        height, width, _ = cube_shape(self._shape)
-        columns = self._overlap(np.moveaxis(coefficients @ basis, 2, 0), width)
-        planes = self._overlap(np.moveaxis(columns @ basis, 2, 0), height)
-        return from_planes(planes.transpose(2, 0, 1), len(self._shape))
+        sides = cube_shape(self._shape)[:2]
+        down, across = (_line_transforms(side, self._size, self._stride)[1] for side in sides)
+        spectra = coefficients.transpose(0, 2, 4, 1, 3).reshape(-1, across.shape[1], down.shape[1])
+        return from_planes(np.stack([down @ (across @ it).T for it in spectra]), len(self._shape))
 
     def patch_means(self, coefficients: Array) -> Array:
         """Which coefficients hold the mean of a patch."""
@@ -91,20 +93,6 @@ class PatchDct(Transform):
             run._column_step = max(1, 3 * self._size // 8)
         return run
 
-    def _overlap(self, pieces: Array, side: int) -> Array:
-        """Average pieces, counted on the first axis and laid out on the last, onto one line."""
-        size, stride = self._size, self._stride
-        end = len(pieces) * stride
-        sums, counts = (
-            np.zeros((end + size, *pieces.shape[1:-1]), np.float32),
-            np.zeros(end + size, np.float32),
-        )
-        for tap in range(size):
-            sums[tap : tap + end : stride] += pieces[..., tap]
-            counts[tap : tap + end : stride] += 1
-        inside = slice(size - stride, size - stride + side)
-        return np.asarray((sums[inside].T / counts[inside]).T)
-
     def _fused(self, x: Array, threshold: float, soft: bool, phase: int, step: int) -> Array:
         x = real_array(x, "image")
         if threshold <= 1e-30:
@@ -124,6 +112,20 @@ class PatchDct(Transform):
         return out
 
 
+@lru_cache(16)
+def _line_transforms(side: int, size: int, stride: int) -> tuple[Any, Any]:
+    """Sparse matrices from a line to the DCT of each of its pieces, and back to their average."""
+    from scipy import sparse
+
+    places = np.add.outer(np.arange(stride - size, side, stride), np.arange(size)).ravel()
+    pixels = np.pad(np.arange(side), size, "symmetric")[places + size]
+    pieces = sparse.eye_array(side, dtype=np.float32, format="csr")[pixels]
+    dct = sparse.block_diag([dct_basis(size)] * (len(places) // size), "csr")
+    inside = pieces.multiply((places == pixels)[:, None])
+    average = inside.multiply(1 / inside.sum(axis=0)).T
+    return sparse.csr_array(dct @ pieces), sparse.csr_array(average @ dct.T, dtype=np.float32)
+
+
 def _thresholded(planes: Array, top: int, bottom: int, settings: _Settings) -> Array:
     """Rows `top` to `bottom` of every plane, which the threads share out as one run of rows."""
     out, height = np.empty_like(planes), bottom - top
@@ -133,5 +135,5 @@ def _thresholded(planes: Array, top: int, bottom: int, settings: _Settings) -> A
             first, last = max(start - k * height, 0), min(stop - k * height, height)
             threshold_patches(planes[k], *settings, out[k], top + first, top + last)
 
-    in_strips(strip, len(planes) * height, least=max(64, 2**16 // planes.shape[2]))
+    in_strips(strip, len(planes) * height, least=max(64, 2**15 // planes.shape[2]))
     return out[:, top:bottom]

@@ -57,6 +57,20 @@ def test_errors_are_those_of_the_papers_equations(study, solver):
     np.testing.assert_allclose(study[Case(solver, step_size=0.9)].errors[0, :15], expected)
 
 
+@pytest.mark.parametrize("solver", ["gap", "ait"])
+def test_runs_in_lockstep_take_the_steps_of_the_solvers(solver):
+    study = Study(draws=3, seed=5)
+    cases = [Case(solver, 9, 30, 0.8, 60.0, "binary"), Case(solver, 20, entries="binary")]
+    study.prepare(cases)
+    for case in cases:
+        A, x, steps = study.operator(7, "binary"), sparse_signal(case.nonzeros, 7), []
+        named = cs.solver(solver, sparsity=case.sparsity or 20, step_size=case.step_size)
+        y = cs.simulate(x, A, snr=case.snr, seed=7)
+        solve(y, A, transform="identity", solver=named, iterations=12, callback=steps.append)
+        expected = [np.sum((step.projected - x) ** 2) for step in steps]
+        np.testing.assert_allclose(study[case].errors[2, :12], expected)
+
+
 def test_matrices_have_the_papers_scale(study):
     gaussian, binary = (
         study.operator(0, entries).to_scipy() @ np.eye(512) for entries in ("gaussian", "binary")

@@ -41,7 +41,7 @@ def run(study: Study) -> Findings:
     check(study)
     truth, full = _square(study, _SMALL), _square(study, _SMALL if study.quick else _FULL)
     share = 1.0 if len(full) == len(truth) else 0.2
-    draws = [_draw(truth, seed) for seed in study.track(study.seeds, until=share)]
+    draws = study.each_draw(lambda seed: _draw(truth, seed), until=share)
     scores = np.array([[trial.psnr[-1] for trial in draw] for draw in draws])
     claims = {
         f"image{'-noisy' if snr else ''}": _claim(noise, len(truth), *scores.T[2 * at : 2 * at + 2])

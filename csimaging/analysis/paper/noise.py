@@ -5,16 +5,17 @@ are kept fit some of the noise, which shrinks it. Which of the two prevails depe
 """
 
 import math
-from collections import deque
 
 import numpy as np
 
 from csimaging.analysis.charts import Chart, Panel, Series
 from csimaging.analysis.paper.findings import Claim, Findings, listed
+from csimaging.analysis.paper.lockstep import Lockstep
 from csimaging.analysis.paper.study import M, Study, solve, sparse_signal
 from csimaging.analysis.theory import estimate_noise
 from csimaging.core import registry
 from csimaging.core.arrays import Array, length
+from csimaging.core.operator import Operator
 from csimaging.core.solver import Step
 from csimaging.recon.simulate import simulate
 
@@ -27,10 +28,7 @@ _ITERATIONS = 150
 
 
 def run(study: Study) -> Findings:
-    draws = [
-        [[_estimates(study, seed, kept, level) for level in LEVELS] for kept in KEPT.tolist()]
-        for seed in study.track(study.seeds)
-    ]
+    draws = study.each_draw(lambda seed: _estimates(study, seed))
     # Each is draws × m* × levels, over the truth.
     printed, debiased = np.moveaxis(np.array(draws), -1, 0) / LEVELS
     medians = np.median(printed, axis=(0, 2))
@@ -57,20 +55,28 @@ def run(study: Study) -> Findings:
     return Findings(claims, {"noise": _chart(printed, debiased, best)})
 
 
-def _estimates(study: Study, seed: int, kept: int, level: float) -> tuple[float, float]:
-    """The paper's estimate, and `Result.noise_std`."""
-    A, x = study.operator(seed), sparse_signal(20, seed)
-    snr = 20 * math.log10(length(A.forward(x)) / (level * math.sqrt(M)))
-    last: deque[Step] = deque(maxlen=2)
+def _estimates(study: Study, seed: int) -> Array:
+    """m* × levels × 2: the paper's estimate, and `Result.noise_std`."""
+    matrix, x = study.matrix(seed), sparse_signal(20, seed)
+    A, gap = registry.operator("matrix", matrix=matrix), Lockstep("gap", matrix)
+    snrs = 20 * np.log10(length(A.forward(x)) / (LEVELS * math.sqrt(M)))
+    y = np.array([simulate(x, A, snr=snr, seed=seed) for snr in snrs.tolist()] * len(KEPT))
+    back, kept = gap.back_projected(y), KEPT.repeat(len(LEVELS))
+    theta = np.zeros_like(back)
+    for _ in range(_ITERATIONS - 1):
+        theta = gap.step(theta, back, np.ones(len(y)), kept)[1]
+    estimates = [_last_step(A, *run) for run in zip(y, theta, kept.tolist(), strict=True)]
+    return np.reshape(estimates, (len(KEPT), len(LEVELS), 2))
+
+
+def _last_step(A: Operator, y: Array, theta: Array, kept: int) -> tuple[float, float]:
+    """The two estimates, from one more iteration by the solver itself."""
+    steps: list[Step] = []
+    solver = registry.solver("gap", sparsity=kept)
     result = solve(
-        simulate(x, A, snr=snr, seed=seed),
-        A,
-        transform="identity",
-        solver=registry.solver("gap", sparsity=kept),
-        iterations=_ITERATIONS,
-        callback=last.append,
+        y, A, transform="identity", solver=solver, start=theta, iterations=1, callback=steps.append
     )
-    printed = estimate_noise(A, last[1].projected, last[0].estimate)
+    printed = estimate_noise(A, steps[0].projected, theta)
     return float(printed.std()), result.noise_std or math.nan
 
 

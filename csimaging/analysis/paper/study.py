@@ -2,19 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from csimaging.analysis.paper.findings import ENOUGH_DRAWS
+from csimaging.analysis.paper.lockstep import Lockstep
 from csimaging.core import registry
-from csimaging.core.arrays import Array, inner
-from csimaging.core.errors import DataWarning, DivergenceError, InputError
+from csimaging.core.arrays import Array
+from csimaging.core.errors import DataWarning, InputError
 from csimaging.core.operator import Operator
-from csimaging.core.solver import Step
 from csimaging.core.stream import Stream
 from csimaging.recon.reconstruct import reconstruct
 from csimaging.recon.result import Result
@@ -27,6 +26,10 @@ NOISES = {None: "no noise", 60.0: "60 dB"}
 EXACT = 1e-8
 """The squared error at which the paper calls a signal recovered."""
 ERROR = "‖w − x*‖²"
+_DIVERGED = 1e8
+"""The squared error, over the signal's own energy, at which a run is given up."""
+_SETTLED = 1e-7
+"""A run has stopped moving once the square of a move is this share of the squared error."""
 
 Entries = Literal["gaussian", "binary"]
 Item = TypeVar("Item")
@@ -80,7 +83,6 @@ class Study:
     """A grey scene in 0..255 for the image experiment. The default is scikit-image's camera."""
     quick: bool = False
     progress: Callable[[float], None] = lambda share: None
-    _operators: dict[tuple[Entries, int], Operator] = field(default_factory=dict, init=False)
     _runs: dict[Case, Runs] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -93,30 +95,58 @@ class Study:
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.draws)
 
-    def track(self, items: Sequence[Item], until: float = 1.0) -> Iterator[Item]:
-        """Yield `items`, reporting progress from zero to `until`."""
-        for done, item in enumerate(items, 1):
-            yield item
-            self.progress(until * done / len(items))
+    def each_draw(self, work: Callable[[int], Item], until: float = 1.0) -> list[Item]:
+        """`work` for each seed, with progress from zero to `until`."""
+        found = []
+        for seed in self.seeds:
+            found.append(work(seed))
+            self.progress(until * len(found) / self.draws)
+        return found
+
+    def matrix(self, seed: int, entries: Entries = "gaussian") -> Array:
+        """A float64 M×N matrix with entries of N(0, 1/M), or of ±1/√M."""
+        stream = Stream(seed, f"paper {entries}")
+        values = stream.normal(M * N) if entries == "gaussian" else 2.0 * stream.bits(M * N) - 1
+        return np.asarray(values.reshape(M, N).astype(np.float64) / math.sqrt(M))
 
     def operator(self, seed: int, entries: Entries = "gaussian") -> Operator:
-        """A float64 M×N matrix with entries of N(0, 1/M), or of ±1/√M."""
-        if (entries, seed) not in self._operators:
-            stream = Stream(seed, f"paper {entries}")
-            values = stream.normal(M * N) if entries == "gaussian" else 2.0 * stream.bits(M * N) - 1
-            matrix = values.reshape(M, N).astype(np.float64) / math.sqrt(M)
-            self._operators[entries, seed] = registry.operator("matrix", matrix=matrix)
-        return self._operators[entries, seed]
+        """That matrix as an operator."""
+        return registry.operator("matrix", matrix=self.matrix(seed, entries))
 
     def prepare(self, cases: Sequence[Case]) -> None:
-        """Run `cases` a draw at a time, which keeps one matrix in the processor's cache."""
-        errors: dict[Case, list[Array]] = {case: [] for case in cases if case not in self._runs}
-        for seed in self.track(self.seeds):
-            for case, rows in errors.items():
-                A, x = self.operator(seed, case.entries), sparse_signal(case.nonzeros, seed)
-                trace = squared_errors(case, A, x, simulate(x, A, snr=case.snr, seed=seed))
-                rows.append(np.pad(trace, (0, ITERATIONS - len(trace)), "edge"))
-        self._runs |= {case: Runs(np.array(rows)) for case, rows in errors.items()}
+        """Run `cases` a draw at a time. Those that share a matrix and a solver run together."""
+        groups: dict[tuple[str, Entries], list[Case]] = {}
+        for case in dict.fromkeys(cases):
+            if case not in self._runs:
+                groups.setdefault((case.solver, case.entries), []).append(case)
+        draws = self.each_draw(
+            lambda seed: {key: self._squared_errors(group, seed) for key, group in groups.items()}
+        )
+        for key, group in groups.items():
+            errors = np.stack([draw[key] for draw in draws], axis=1)
+            self._runs |= dict(zip(group, map(Runs, errors), strict=True))
+
+    def _squared_errors(self, cases: Sequence[Case], seed: int) -> Array:
+        """‖w_t − x*‖² from t = 1. A run ends once it meets its goal, stops moving or diverges."""
+        matrix = self.matrix(seed, cases[0].entries)
+        A, solver = registry.operator("matrix", matrix=matrix), Lockstep(cases[0].solver, matrix)
+        x = np.array([sparse_signal(case.nonzeros, seed) for case in cases])
+        y = [simulate(row, A, snr=case.snr, seed=seed) for row, case in zip(x, cases, strict=True)]
+        back, steps = solver.back_projected(np.array(y)), np.array([it.step_size for it in cases])
+        kept = np.array([case.sparsity or case.nonzeros for case in cases])
+        goals, most = np.array([case.goal for case in cases]), _DIVERGED * _squares(x)
+        errors, going = np.empty((len(cases), ITERATIONS)), np.arange(len(cases))
+        w = theta = np.zeros_like(x)
+        for t in range(ITERATIONS):
+            before, (w, theta) = w, solver.step(theta, back[going], steps[going], kept[going])
+            now = _squares(w - x[going])
+            errors[going, t:] = now[:, None]
+            goes_on = (goals[going] <= now) & (now < most[going])
+            goes_on &= _squares(w - before) >= _SETTLED * now
+            going, w, theta = going[goes_on], w[goes_on], theta[goes_on]
+            if not going.size:
+                break
+        return errors
 
     def __getitem__(self, case: Case) -> Runs:
         if case not in self._runs:
@@ -131,22 +161,8 @@ def sparse_signal(nonzeros: int, seed: int, size: int = N) -> Array:
     return signal
 
 
-def squared_errors(case: Case, A: Operator, x: Array, y: Array) -> list[float]:
-    """‖w_t − x*‖² from t = 1, until it meets the goal, w stops moving or the run diverges."""
-    errors: list[float] = []
-    before = np.zeros_like(x)
-
-    def watch(step: Step) -> bool:
-        nonlocal before
-        miss, move, before = step.projected - x, step.projected - before, step.projected
-        errors.append(inner(miss, miss))
-        return errors[-1] < case.goal or inner(move, move) < 1e-7 * errors[-1]
-
-    sparsity = case.sparsity or case.nonzeros
-    solver = registry.solver(case.solver, sparsity=sparsity, step_size=case.step_size)
-    with suppress(DivergenceError):
-        solve(y, A, transform="identity", solver=solver, iterations=ITERATIONS, callback=watch)
-    return errors
+def _squares(rows: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
 def solve(y: Array, A: Operator, **options: Any) -> Result:

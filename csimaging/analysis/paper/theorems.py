@@ -1,5 +1,7 @@
 """The theorems, on the paper's own matrices and on ones that meet their conditions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from csimaging.analysis import theory
@@ -17,14 +19,11 @@ _SIZE = 128
 _ITERATIONS = 6
 """The error reaches the limit of double precision soon after."""
 
+Guarantees = list[theory.Guarantee]
+
 
 def run(study: Study) -> Findings:
-    papers, tight, traces = [], [], []
-    for seed in study.track(study.seeds):
-        papers.append(list(theory.guarantees(study.operator(seed), 20).values()))
-        A = registry.operator("matrix", matrix=nearly_square(_SIZE, seed))
-        tight.append(list(theory.guarantees(A, 1).values()))
-        traces.append([_trace(A, guarantee.bound, seed) for guarantee in tight[-1]])
+    papers, tight, traces = zip(*study.each_draw(lambda seed: _draw(study, seed)), strict=True)
     errors, limits = np.moveaxis(np.array(traces), 2, 0)
     certified = np.array([all(each.verdict == "holds" for each in four) for four in tight])
     rates = np.array([[each.bound.best_rate for each in four] for four in tight])
@@ -60,7 +59,15 @@ def nearly_square(size: int, seed: int) -> Array:
     return np.asarray(rows * (1 + 0.002 * (stream.uniform(size - 1) - 0.5))[:, None])
 
 
-def _conditions(draws: list[list[theory.Guarantee]]) -> Claim:
+def _draw(study: Study, seed: int) -> tuple[Guarantees, Guarantees, Array]:
+    """The theorems on the paper's matrix and on a nearly square one, and runs on the latter."""
+    A = registry.operator("matrix", matrix=nearly_square(_SIZE, seed))
+    tight = list(theory.guarantees(A, 1).values())
+    traces = np.array([_trace(A, guarantee.bound, seed) for guarantee in tight])
+    return list(theory.guarantees(study.operator(seed), 20).values()), tight, traces
+
+
+def _conditions(draws: Sequence[Guarantees]) -> Claim:
     largest = np.median([four[0].bound.eigenvalues.largest for four in draws])
     first = draws[0][0]
     return Claim(
