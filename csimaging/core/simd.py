@@ -9,18 +9,20 @@ import inspect
 import math
 import operator
 from collections.abc import Callable
-from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.compiled import inline
 
 LANES = 16
+BLOCK = 8
+"""The side of the squares that are transposed at once, which fit any processor's registers."""
 
 
 def _processor_features() -> str:
@@ -72,12 +74,27 @@ def whole_vectors(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-@inline
-def scratch(size: int) -> Array:
-    """`aligned_zeros` for use inside a kernel."""
-    spare = np.zeros(size + LANES, np.float32)
-    first = (LANES - int(spare.ctypes.data // 4 % LANES)) % LANES
-    return spare[first : first + size]
+def _allocator(element: Any) -> Any:
+    """A function that gives a kernel so many aligned zeros. NumPy's is slow to compile."""
+    kind = types.Array(element, 1, "C")
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        (count,), array = arguments, context.make_array(kind)(context, builder)
+        step = count.type(element.bitwidth // 8)
+        size = builder.mul(count, step)
+        block = context.nrt.meminfo_alloc_aligned(builder, size, 4 * LANES)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, block), array.data.type)
+        cgutils.memset(builder, data, size, 0)
+        layout = {"shape": [count], "strides": [step], "itemsize": step}
+        context.populate_array(array, data=data, meminfo=block, **layout)
+        return array._getvalue()
+
+    return intrinsic(lambda _, count: (kind(types.intp), generate))
+
+
+scratch: Callable[[int], Array] = _allocator(types.float32)
+"""`aligned_zeros` of one axis, for use inside a kernel."""
+scratch_integers: Callable[[int], Array] = _allocator(types.intp)
 
 
 def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
@@ -92,7 +109,7 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
             values = [
                 context.cast(builder, value, kind, wanted)
                 if wanted
-                else _data(context, builder, kind, value)
+                else data_of(context, builder, kind, value)
                 for (kind, value), wanted in zip(given, parameters, strict=True)
             ]
             return emit(builder, *values)
@@ -107,10 +124,11 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Any], Any]:
     return define
 
 
-def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def data_of(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """The pointer to the data of an array, for code that emits instructions."""
     if isinstance(kind, types.CPointer):
         return value
-    return context.make_array(kind)(context, builder, value).data
+    return builder.extract_value(value, context.data_model_manager[kind].get_field_position("data"))
 
 
 def _address(builder: Any, data: Any, index: Any) -> Any:
@@ -197,6 +215,12 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+@_instruction(_vector, _vector, _vector)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The smaller of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 @_instruction(_vector, _vector)
 def absolute(builder: Any, value: Any) -> Any:
     """Each lane without its sign."""
@@ -206,8 +230,7 @@ def absolute(builder: Any, value: Any) -> Any:
 @inline
 def clamp(value: Vector, limit: Vector) -> Vector:
     """Each lane brought within ±limit."""
-    zero = splat(0)
-    return maximum(zero - maximum(zero - value, zero - limit), zero - limit)
+    return maximum(minimum(value, limit), splat(0) - limit)
 
 
 @_instruction(_vector, _vector)
@@ -246,38 +269,52 @@ def count_ones(builder: Any, word: Any) -> Any:
 def transpose_block(
     builder: Any, source: Any, at: Any, pitch: Any, target: Any, to: Any, target_pitch: Any
 ) -> Any:
-    """Copy the `LANES`×`LANES` block at `source[at]`, transposed, to `target[to]`.
+    """Copy the `BLOCK`×`BLOCK` floats at `source[at]`, transposed, to `target[to]`, row by row.
 
-    It goes in 8×8 quarters, which fit the registers of any processor. Swapping the off-diagonal
-    blocks of side 4, then 2, then 1 transposes a quarter.
+    Swapping the off-diagonal squares of side 4, then 2, then 1 transposes them.
     """
-    eight, order = ir.VectorType(ir.FloatType(), 8), ir.VectorType(ir.IntType(32), 8)
+    row_type, order = ir.VectorType(ir.FloatType(), BLOCK), ir.VectorType(ir.IntType(32), BLOCK)
 
-    def address(data: Any, start: Any, step: Any, row: int, column: int) -> Any:
-        offset = builder.add(builder.mul(step, step.type(row)), step.type(column))
-        return builder.bitcast(builder.gep(data, [builder.add(start, offset)]), eight.as_pointer())
+    def address(data: Any, start: Any, step: Any, row: int) -> Any:
+        first = builder.gep(data, [builder.add(start, builder.mul(step, step.type(row)))])
+        return builder.bitcast(first, row_type.as_pointer())
 
-    for top, left in product(range(0, LANES, 8), repeat=2):
-        rows = [builder.load(address(source, at, pitch, top + n, left), align=4) for n in range(8)]
-        for side in (4, 2, 1):
-            low = [n + 8 - side if n & side else n for n in range(8)]
-            rows = [
-                builder.shuffle_vector(
-                    rows[n & ~side], rows[n | side], order([lane + (n & side) for lane in low])
-                )
-                for n in range(8)
-            ]
-        for n, row in enumerate(rows):
-            builder.store(row, address(target, to, target_pitch, left + n, top), align=4)
+    rows = [builder.load(address(source, at, pitch, n), align=4) for n in range(BLOCK)]
+    for side in (4, 2, 1):
+        low = [n + BLOCK - side if n & side else n for n in range(BLOCK)]
+        rows = [
+            builder.shuffle_vector(
+                rows[n & ~side], rows[n | side], order([lane + (n & side) for lane in low])
+            )
+            for n in range(BLOCK)
+        ]
+    for n, row in enumerate(rows):
+        builder.store(row, address(target, to, target_pitch, n), align=4)
     return ir.Constant(ir.IntType(8).as_pointer(), None)
 
 
+@_instruction(types.none, None, types.intp, None, types.intp, types.intp)
+def copy(builder: Any, source: Any, at: Any, target: Any, to: Any, count: Any) -> Any:
+    """Copy `count` floats from `source.flat[at]` on to `target.flat[to]` on. None may overlap."""
+    cgutils.raw_memcpy(builder, builder.gep(target, [to]), builder.gep(source, [at]), count, 4)
+    return ir.Constant(ir.IntType(8).as_pointer(), None)
+
+
+@inline
+def mirrored(index: int, side: int) -> int:
+    """The index within `side` that a line shows at `index`, if it is mirrored at both ends."""
+    while not 0 <= index < side:
+        index = -1 - index if index < 0 else 2 * side - 1 - index
+    return index
+
+
 def _arithmetic(name: str, *symbols: Any) -> None:
-    emit = _instruction(_vector, _vector, _vector)(
-        lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
-    )
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return getattr(builder, name)(*values, flags=("contract",))
+
     for symbol in symbols:
-        overload(symbol)(lambda a, b: (lambda a, b: emit(a, b)) if a == b == _vector else None)
+        type_callable(symbol)(lambda _: lambda a, b: _vector if a == b == _vector else None)
+        lower_builtin(symbol, _vector, _vector)(emit)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import LANES, aligned_empty, aligned_zeros, butterflies, load, store
 from csimaging.core.threads import in_strips
 
@@ -35,7 +35,7 @@ class Basis:
         return x
 
 
-@kernel
+@simd_kernel
 def transform_blocks(values: Array, sizes: Array) -> None:
     """Multiply each consecutive block of `values`, in place, by the ±1 matrix of its size."""
     first = 0
@@ -85,15 +85,13 @@ def gather(values: Array, indices: Array) -> Array:
     return gathered
 
 
-@kernel
+@simd_kernel
 def _take(values: Array, indices: Array, gathered: Array, start: int, stop: int) -> None:
-    indices, gathered = indices[start:stop], gathered[start:stop]
-    for k in range(len(indices)):
+    for k in range(np.uintp(start), np.uintp(stop)):
         gathered[k] = values[indices[k]]
 
 
-@kernel
+@simd_kernel
 def _put(values: Array, indices: Array, out: Array, start: int, stop: int) -> None:
-    values, indices = values[start:stop], indices[start:stop]
-    for k in range(len(indices)):
+    for k in range(np.uintp(start), np.uintp(stop)):
         out[indices[k]] = values[k]

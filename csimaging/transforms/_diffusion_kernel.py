@@ -5,14 +5,14 @@ holds two rows. A row holds its pixels' slices side by side.
 """
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, load, reciprocal_root, scratch, splat, store
+from csimaging.core.compiled import inline, simd_kernel
+from csimaging.core.simd import LANES, copy, load, reciprocal_root, scratch, splat, store
 
 _RUN = 16 * LANES
 """A row is finished in runs of this length, while their fluxes are in the first-level cache."""
 
 
-@kernel
+@simd_kernel
 def diffuse(
     x: Array,
     depth: int,
@@ -38,26 +38,17 @@ def diffuse(
     first = max(start - steps, 0)
     for newest in range(first, stop + steps):
         if newest < height:
-            _copy(x[newest], rows[0, newest % 2], length)
+            copy(x[newest], 0, rows[0, newest % 2], 0, length)
         for step in range(steps):
             i = newest - step - 1
             if first <= i < height:
                 here, below = rows[step, i % 2], rows[step, min(i + 1, height - 1) % 2]
                 # With the last pixel repeated, nothing flows out at the end of the row.
-                _copy(here[length - depth :], here[length:], depth)
+                copy(here, length - depth, here, length, depth)
                 done = rows[step + 1, i % 2]
                 _step(here, below, from_above[step], fluxes, depth, depth_rates, flow, done)
         if newest - steps >= start:
-            _copy(rows[steps, (newest - steps) % 2], out[newest - steps], length)
-
-
-@inline
-def _copy(source: Array, target: Array, length: int) -> None:
-    whole = length // LANES * LANES
-    for j in range(0, whole, LANES):
-        store(target, j, load(source, j))
-    for j in range(whole, length):
-        target[j] = source[j]
+            copy(rows[steps, (newest - steps) % 2], 0, out[newest - steps], 0, length)
 
 
 @inline

@@ -13,15 +13,18 @@ from csimaging.core.arrays import Array, Shape, real_array
 from csimaging.core.simd import LANES
 from csimaging.core.threads import in_strips
 from csimaging.transforms._flow_field import PLANES, SPACING, follow, pool
-from csimaging.transforms._flow_kernel import MARGIN, blur, halve, match
+from csimaging.transforms._flow_kernel import MARGIN, blur, match
 
 _SMALLEST = 16
 """The pyramid ends once the longer side is this short."""
-_REACHES = 1, 3, 9
-"""Patches pool their motion with those this many patches away, and with the frames either side."""
-_ALIKE = 0.35
-"""Motions that differ by this many pixels are taken to be of different objects."""
-_CONTENT = 0.45
+_POOLING = (1, 0.73), (3, 0.37), (9, 0.18)
+"""Patches pool their motion with those so many patches away. Motions that differ there by so many
+pixels are taken to be of different objects."""
+_ALIKE_IN_TIME = 1.24
+"""The same number of pixels for the frames either side."""
+_STILL = 0.06
+"""Motions of fewer pixels than this are drawn to zero, so that a still background stays still."""
+_CONTENT = 0.4
 """At full size, a patch whose mismatch is below this share of the mean only refines its motion."""
 
 
@@ -37,31 +40,40 @@ class _Level:
         self.least = 2**15 // (height * width)
         """The fewest frames that are worth a thread."""
         # The field has a blank pair at each end, and blank rows and columns between its own.
-        self._inside = np.zeros(
-            (count + 2, rows + _REACHES[-1], columns + _REACHES[-1]), np.float32
-        )
+        reach = _POOLING[-1][0]
+        self._inside = np.zeros((count + 2, rows + reach, columns + reach), np.float32)
         self._inside[1:count, :rows, :columns] = 1
         self._fields = np.zeros((2, PLANES, *self._inside.shape), np.float32)
         self._scans = 0
+
+    def halve(self, finer: Array) -> None:
+        """Take the mean of each 2×2 pixels of the `finer` frames."""
+        inside = self.sharp[:, MARGIN:-MARGIN, MARGIN:-MARGIN]
+        bottom, right = (MARGIN + 2 * side for side in inside.shape[1:])
+        rows = finer[:, MARGIN:bottom:2] + finer[:, MARGIN + 1 : bottom : 2]
+        inside[:] = (rows[..., MARGIN:right:2] + rows[..., MARGIN + 1 : right : 2]) / 4
 
     def scan(self, coarser: Array, content: float, stride: float) -> None:
         """Match every patch once, in the next of the four directions in time and space."""
         back, upwards = self._scans % 2, (self._scans + 1) % 4 > 1
         pairs, (rows, columns) = len(self.frames) - 1, self.vectors.shape[3:]
-        given = self.frames, coarser, back, upwards, content, stride
+        usual = self.mismatch[:, back].mean(axis=(1, 2))
+        given = self.frames, coarser, usual, back, upwards, content, stride
         found = self.vectors, self.mismatch, self._fields[0]
         in_strips(match, pairs, *given, *found, least=self.least)
         pooled = self._pooled()[:2, 1 : 1 + pairs, :rows, :columns]
+        fourth_power = np.square(np.square(pooled).sum(axis=0))
+        pooled *= fourth_power / (fourth_power + _STILL**4)
         self.vectors[back : back + pairs, back] = pooled.swapaxes(0, 1)
         self._scans += 1
 
     def _pooled(self) -> Array:
         pitch, plane = self._inside.shape[2], self._inside[0].size
         field, spare = self._fields.reshape(2, PLANES, -1)
-        gaps = [gap for reach in _REACHES for gap in (reach * pitch, reach)]
+        turns = [(gap, alike) for reach, alike in _POOLING for gap in (reach * pitch, reach)]
         count = (len(self.frames) - 1) * plane // LANES
-        for gap in (*gaps[:2], plane, *gaps[2:]):
-            in_strips(pool, count, field, self._inside, plane, gap, _ALIKE, spare, least=2**12)
+        for gap, alike in (*turns[:2], (plane, _ALIKE_IN_TIME), *turns[2:]):
+            in_strips(pool, count, field, self._inside, plane, gap, alike, spare, least=2**12)
             field, spare = spare, field
         return np.asarray(field.reshape(self._fields.shape[1:]))
 
@@ -73,7 +85,7 @@ class Flow:
 
     Example:
         flow = Flow(frames.shape)
-        flow.update(frames / sigma, scans=4)
+        flow.update(frames, sigma, scans=4)
         paths = flow.follow(0, [(20.5, 31.5)])
     """
 
@@ -98,21 +110,29 @@ class Flow:
         """T×2×rows×columns: the mean squared difference that each of the `vectors` leaves."""
         return self._levels[0].mismatch
 
-    def update(self, frames: Array, scans: int = 2, coarse: int = 4, stride: float = 1.0) -> None:
+    def update(
+        self,
+        frames: Array,
+        noise: float = 1.0,
+        scans: int = 2,
+        coarse: int = 4,
+        stride: float = 1.0,
+    ) -> None:
         """Improve the flow.
 
         Args:
-            frames: The video, finite and scaled so that its noise is about one.
+            frames: The video, which must be finite.
+            noise: The standard deviation of its noise.
             scans: How often to match the patches at full size, forwards and back in time by turns.
             coarse: How often to do so first at each smaller size, which finds large motion.
             stride: Lengthens each small correction. Frames that were denoised along the present
                 flow show only a part of its error.
         """
         count, finest = len(frames), self._levels[0]
-        finest.sharp[:, MARGIN:-MARGIN, MARGIN:-MARGIN] = frames
-        in_strips(blur, count, finest.sharp, 1 / 4, 1 / 16, finest.frames, least=finest.least)
+        np.divide(frames, np.float32(noise), out=finest.sharp[:, MARGIN:-MARGIN, MARGIN:-MARGIN])
+        in_strips(blur, count, finest.sharp, 0.26, 0.05, finest.frames, least=finest.least)
         for finer, level in pairwise(self._levels if coarse else []):
-            in_strips(halve, count, finer.frames, level.sharp, least=level.least)
+            level.halve(finer.frames)
             in_strips(blur, count, level.sharp, 1 / 4, 0.0, level.frames, least=level.least)
         coarser = np.zeros_like(self._levels[-1].vectors)
         for level in reversed(self._levels[1:]):

@@ -9,18 +9,20 @@ of moving objects, and makes the motion within them exact enough to align fine d
 from numpy import float32, uint64
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, load, splat, store
+from csimaging.core.compiled import inline, simd_kernel
+from csimaging.core.simd import LANES, Vector, load, splat, store
 
 SPACING = 4
 """The side of the square of pixels that shares one motion vector."""
 DOWN, ACROSS, CERTAINTY, PLANES = 0, 1, 2, 7
 """The planes of a field that is being pooled: v, the three entries of C, and the two of C·v."""
+_FIRMNESS = 0.002
+"""How much a patch's certainty adds to the distance of another motion from its own."""
 
 Motion = tuple[float32, float32]
 
 
-@kernel
+@simd_kernel
 def pool(
     field: Array,
     inside: Array,
@@ -34,17 +36,20 @@ def pool(
     """Pool each patch with the two that lie `gap` before and after it, in the flattened planes.
 
     Patches are counted in whole vectors, from the `first` that is `inside` the field's margin.
-    Motions that differ by `alike` pixels count a quarter.
+    Motions that differ by `alike` pixels count a quarter at most.
     """
-    size, one, steepness = field.shape[1], splat(1), splat(1 / alike**2)
+    size, one, steepness = field.shape[1], splat(1), splat(1 / (alike * alike))
     for at in range(first + start * LANES, first + stop * LANES, LANES):
         y, x = load(field, at), load(field, size + at)
-        dy, dx = load(field, at - gap) - y, load(field, size + at - gap) - x
-        before = one + (dy * dy + dx * dx) * steepness
-        dy, dx = load(field, at + gap) - y, load(field, size + at + gap) - x
-        after = one + (dy * dy + dx * dx) * steepness
-        before = load(inside, at - gap) / (before * before)
-        after = load(inside, at + gap) / (after * after)
+        # A patch that is certain of its motion is slower to take a neighbour for its like.
+        k, firmness = CERTAINTY * size + at, splat(_FIRMNESS)
+        a, d = (
+            steepness + firmness * load(field, k),
+            steepness + firmness * load(field, k + 2 * size),
+        )
+        b = splat(2 * _FIRMNESS) * load(field, k + size)
+        before = _likeness(field, at - gap, y, x, a, b, d) * load(inside, at - gap)
+        after = _likeness(field, at + gap, y, x, a, b, d) * load(inside, at + gap)
         share = load(inside, at) / (one + before + after)
         for k in range(CERTAINTY * size + at, PLANES * size, size):
             total = load(field, k) + before * load(field, k - gap) + after * load(field, k + gap)
@@ -57,7 +62,17 @@ def pool(
         store(pooled, size + at, (a * v - b * u) * scale)
 
 
-@kernel
+@inline
+def _likeness(
+    field: Array, at: int, y: Vector, x: Vector, a: Vector, b: Vector, d: Vector
+) -> Vector:
+    """The weight of the motions at `at`, from a quadratic form in their distance to (y, x)."""
+    dy, dx = load(field, at) - y, load(field, field.shape[1] + at) - x
+    distance = splat(1) + a * dy * dy + b * dy * dx + d * dx * dx
+    return splat(1) / (distance * distance)
+
+
+@simd_kernel
 def follow(vectors: Array, frame: int, paths: Array, start: int, stop: int) -> None:
     """Fill in each of these `paths` from its point in one frame."""
     for path in paths[start:stop]:

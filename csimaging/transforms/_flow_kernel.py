@@ -1,4 +1,4 @@
-"""The kernels that find optical flow: the pyramid, and the matching of patches.
+"""The kernels that find optical flow: the blurring of frames, and the matching of patches.
 
 A patch tries the motions that are already known around it, takes the one that matches best, and
 refines it to a fraction of a pixel by a Gauss-Newton step (the method of Lucas and Kanade). Frames
@@ -8,60 +8,57 @@ have a `MARGIN` that repeats their edges. A patch is 8×8, and a vector holds it
 from numpy import float32, uint64
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import (
     LANES,
     Vector,
     clamp,
+    copy,
     load,
     load_halves,
     registers,
     scratch,
     splat,
+    spread,
     store,
     total,
 )
-from csimaging.transforms._flow_field import (
-    PLANES,
-    SPACING,
-    Motion,
-    nearest,
-    vector,
-)
+from csimaging.transforms._flow_field import PLANES, SPACING, Motion, nearest, vector
 
-MARGIN = 10
+MARGIN = LANES
 
 _SIDE = 8
 _VECTORS = _SIDE * _SIDE // LANES
 _DISTINCT = 0.7
 """A motion within this many pixels of one that was tried is not tried."""
-_STIFFNESS = 3.0
+_STIFFNESS = 4.5
 """How hard neighbours pull at a patch's motion, for each unit of its mismatch."""
 
 # A row of patches is worked on in `notes`, with patch j in column j + 1. A motion takes two rows.
+# _PREVIOUS is what the patch before this one in the scan chose.
 # _RETURN reverses the way back from where the patch lands. _STEADY reverses the motion on the other
 # side of this frame. The rows from _YY on sum products of the slopes (y, x) and the difference (e).
 # The first rows are the planes of the field that is to be pooled.
-_OWN, _ABOVE, _BELOW, _RETURN, _STEADY, _COARSE = range(PLANES, PLANES + 12, 2)
-_ERROR, _YY, _XX, _XY, _YE, _XE, _NOTES = range(PLANES + 12, PLANES + 19)
+_OWN, _PREVIOUS, _ABOVE, _BELOW, _RETURN, _STEADY, _COARSE = range(PLANES, PLANES + 14, 2)
+_YY, _XX, _YE, _XE, _XY, _ERROR, _NOTES = range(PLANES + 14, PLANES + 21)
 
 Place = tuple[int, float32, float32]
 """A frame, and the row and column of a patch's corner in it."""
 
 
-@kernel
+@simd_kernel
 def blur(source: Array, near: float, far: float, frames: Array, start: int, stop: int) -> None:
     """Smooth each way, with these weights one and two pixels off, and fill the margins."""
     _, height, pitch = source.shape
     weights, down = (splat(1 - 2 * (near + far)), splat(near), splat(far)), scratch(pitch + LANES)
     for t in range(start, stop):
-        _repeat_edges(source[t])
+        _repeat_edges(source, t)
         for row in range((t * height + MARGIN) * pitch, ((t + 1) * height - MARGIN) * pitch, pitch):
             for j in range(0, pitch, LANES):
                 store(down, j, _five_taps(source, row + j, pitch, weights))
             for j in range(MARGIN, pitch - MARGIN, LANES):
                 store(frames, row + j, _five_taps(down, j, 1, weights))
-        _repeat_edges(frames[t])
+        _repeat_edges(frames, t)
 
 
 @inline
@@ -71,36 +68,24 @@ def _five_taps(values: Array, at: int, gap: int, weights: tuple[Vector, Vector, 
     return weights[0] * load(values, at) + weights[1] * near + weights[2] * far
 
 
-@kernel
-def halve(frames: Array, halved: Array, start: int, stop: int) -> None:
-    """Average each 2×2 pixels."""
-    for t in range(start, stop):
-        for i in range(halved.shape[1] - 2 * MARGIN):
-            upper, lower = (
-                frames[t, MARGIN + 2 * i, MARGIN:],
-                frames[t, MARGIN + 2 * i + 1, MARGIN:],
-            )
-            row = halved[t, MARGIN + i, MARGIN:-MARGIN]
-            for j in range(len(row)):
-                four = upper[2 * j] + upper[2 * j + 1] + lower[2 * j] + lower[2 * j + 1]
-                row[j] = four * float32(0.25)
-
-
 @inline
-def _repeat_edges(frame: Array) -> None:
-    height, width = frame.shape
-    for i in range(MARGIN, height - MARGIN):
-        for j in range(MARGIN):
-            frame[i, j], frame[i, width - 1 - j] = frame[i, MARGIN], frame[i, width - 1 - MARGIN]
-    for i in range(MARGIN):
-        for j in range(width):
-            frame[i, j], frame[-1 - i, j] = frame[MARGIN, j], frame[-1 - MARGIN, j]
+def _repeat_edges(frames: Array, t: int) -> None:
+    """Fill the margins of a frame."""
+    _, height, pitch = frames.shape
+    top, bottom = (t * height + MARGIN) * pitch, ((t + 1) * height - MARGIN - 1) * pitch
+    for row in range(top, bottom + 1, pitch):
+        store(frames, row, spread(frames, row + MARGIN))
+        store(frames, row + pitch - MARGIN, spread(frames, row + pitch - MARGIN - 1))
+    for rows in range(pitch, (MARGIN + 1) * pitch, pitch):
+        copy(frames, top, frames, top - rows, pitch)
+        copy(frames, bottom, frames, bottom + rows, pitch)
 
 
-@kernel
+@simd_kernel
 def match(
     frames: Array,
     coarser: Array,
+    usual_mismatch: Array,
     back: int,
     upwards: bool,
     content: float,
@@ -115,52 +100,51 @@ def match(
 
     A good vector spreads along the scan, which runs down and to the right unless it is `upwards`.
     Of other pairs only the opposite direction is read, so threads do not affect one another.
-    A patch tries no other motion if its mismatch is below `content` times the frame's mean.
+    A patch tries no other motion if its mismatch is below `content` times the frame's usual one.
     Gauss-Newton steps are lengthened by `stride`. The results go to `field`, to be pooled.
     """
-    rows, columns = vectors.shape[3:]
+    _, _, _, rows, columns = vectors.shape
     pitch = (columns + 2 * LANES) // LANES * LANES
-    notes = scratch(_NOTES * pitch).reshape(_NOTES, pitch)
+    notes = scratch(_NOTES * pitch)
     for pair in range(start, stop):
         t = pair + back
-        usual = float32(mismatch[t, back].mean())
+        first, usual = (2 * t + back) * rows * columns, usual_mismatch[t]
         for row in range(rows):
             i = rows - 1 - row if upwards else row
-            _note_neighbours(vectors, coarser, t, back, i, notes)
-            _choose(frames, t, back, i, columns, upwards, usual, float32(content), notes)
-            _refine(notes, columns, usual, stride)
+            _note_neighbours(vectors, coarser, t, back, i, notes, pitch)
+            _choose(frames, t, back, i, columns, upwards, usual, float32(content), notes, pitch)
+            _refine(notes, pitch, columns, usual, stride)
             for plane in range(PLANES):
-                for j in range(columns):
-                    field[plane, 1 + pair, i, j] = notes[plane, j + 1]
+                to = ((plane * field.shape[1] + 1 + pair) * field.shape[2] + i) * field.shape[3]
+                copy(notes, plane * pitch + 1, field, to, columns)
             for axis in range(2):
-                for j in range(columns):
-                    vectors[t, back, axis, i, j] = notes[axis, j + 1]
-            for j in range(columns):
-                mismatch[t, back, i, j] = notes[_ERROR, j + 1]
+                to = 2 * first + (axis * rows + i) * columns
+                copy(notes, axis * pitch + 1, vectors, to, columns)
+            copy(notes, _ERROR * pitch + 1, mismatch, first + i * columns, columns)
 
 
 @inline
 def _note_neighbours(
-    vectors: Array, coarser: Array, t: int, back: int, i: int, notes: Array
+    vectors: Array, coarser: Array, t: int, back: int, i: int, notes: Array, pitch: int
 ) -> None:
     """Note the motions that are known for a row of patches, and around it in space and time."""
     count, _, _, rows, columns = vectors.shape
     step = 1 - 2 * back
+    for axis in range(2):
+        at = (((2 * t + back) * 2 + axis) * rows + i) * columns
+        copy(vectors, at, notes, (_OWN + axis) * pitch + 1, columns)
+        copy(vectors, at - columns * (i > 0), notes, (_ABOVE + axis) * pitch + 1, columns)
+        copy(vectors, at + columns * (i < rows - 1), notes, (_BELOW + axis) * pitch + 1, columns)
     for j in range(columns):
         down, across = vector(vectors, t, back, i, j)
         a = nearest(float32(SPACING * i + SPACING // 2) + down, rows)
         b = nearest(float32(SPACING * j + SPACING // 2) + across, columns)
-        down, across = vector(vectors, t + step, 1 - back, a, b)
-        notes[_RETURN, j + 1], notes[_RETURN + 1, j + 1] = -down, -across
-    for axis in range(2):
-        for note, row in ((_OWN, i), (_ABOVE, max(i - 1, 0)), (_BELOW, min(i + 1, rows - 1))):
-            for j in range(columns):
-                notes[note + axis, j + 1] = vectors[t, back, axis, row, j]
-        for j in range(columns):
-            notes[_COARSE + axis, j + 1] = float32(2) * coarser[t, back, axis, i // 2, j // 2]
-        for j in range(columns):
-            steady, returning = -vectors[t, 1 - back, axis, i, j], notes[_RETURN + axis, j + 1]
-            notes[_STEADY + axis, j + 1] = steady if 0 <= t - step < count else returning
+        opposite = vector(vectors, t + step, 1 - back, a, b)
+        _note(notes, pitch, _RETURN, j, opposite, float32(-1))
+        if 0 <= t - step < count:
+            opposite = vector(vectors, t, 1 - back, i, j)
+        _note(notes, pitch, _STEADY, j, opposite, float32(-1))
+        _note(notes, pitch, _COARSE, j, vector(coarser, t, back, i // 2, j // 2), float32(2))
 
 
 @inline
@@ -174,34 +158,33 @@ def _choose(
     usual: float32,
     content: float32,
     notes: Array,
+    pitch: int,
 ) -> None:
     """Let each patch of a row take the known motion that matches best, and note its slopes."""
     patch, difference, trial = registers(), registers(), registers()
     # A patch that has left the picture cannot be compared. It counts as a middling match.
     unseen = float32(1.5) * usual
-    best = _noted(notes, _OWN, columns - 1 if upwards else 0)
+    best = _noted(notes, pitch, _OWN, columns - 1 if upwards else 0)
     for column in range(columns):
         j = columns - 1 - column if upwards else column
         at = (t * frames.shape[1] + _corner(i)) * frames.shape[2] + _corner(j)
         place = t + 1 - 2 * back, float32(_corner(i)), float32(_corner(j))
         for r in range(_VECTORS):
             store(patch, r * LANES, _rows(frames, at, r))
-        previous, best = best, _noted(notes, _OWN, j)
-        error, beaten = _compare(frames, place, best, patch, unseen, difference), best
-        if error > content * usual:
-            for rival in (
-                previous,
-                _noted(notes, _BELOW if upwards else _ABOVE, j),
-                _noted(notes, _RETURN, j),
-                _noted(notes, _STEADY, j),
-                _noted(notes, _COARSE, j),
-            ):
-                if min(_apart(rival, best), _apart(rival, beaten)) > _DISTINCT:
-                    found, beaten = _compare(frames, place, rival, patch, unseen, trial), rival
-                    if found < error:
-                        beaten, best, error = best, rival, found
-                        for r in range(_VECTORS):
-                            store(difference, r * LANES, load(trial, r * LANES))
+        _note(notes, pitch, _PREVIOUS, j, best, float32(1))
+        best = beaten = _noted(notes, pitch, _OWN, j)
+        error = float32(0)
+        for note in (_OWN, _PREVIOUS, _BELOW if upwards else _ABOVE, _RETURN, _STEADY, _COARSE):
+            rival = _noted(notes, pitch, note, j)
+            is_new = _apart(rival, best) > _DISTINCT and _apart(rival, beaten) > _DISTINCT
+            if note == _OWN or is_new:
+                found, beaten = _compare(frames, place, rival, patch, unseen, trial), rival
+                if note == _OWN or found < error:
+                    beaten, best, error = best, rival, found
+                    for r in range(_VECTORS):
+                        store(difference, r * LANES, load(trial, r * LANES))
+            if note == _OWN and not error > content * usual:
+                break
         yy = xx = xy = ye = xe = splat(0)
         if _visible(frames, place, best):
             for r in range(_VECTORS):
@@ -209,32 +192,31 @@ def _choose(
                 x = _rows(frames, at + 1, r) - _rows(frames, at - 1, r)
                 e = load(difference, r * LANES)
                 yy, xx, xy, ye, xe = yy + y * y, xx + x * x, xy + x * y, ye + y * e, xe + x * e
-        k = uint64(j + 1)
-        notes[_OWN, k], notes[_OWN + 1, k], notes[_ERROR, k] = best[0], best[1], error
-        notes[_YY, k], notes[_XX, k], notes[_XY, k] = total(yy), total(xx), total(xy)
-        notes[_YE, k], notes[_XE, k] = total(ye), total(xe)
+        _note(notes, pitch, _OWN, j, best, float32(1))
+        _note(notes, pitch, _YY, j, (total(yy), total(xx)), float32(1))
+        _note(notes, pitch, _YE, j, (total(ye), total(xe)), float32(1))
+        _note(notes, pitch, _XY, j, (total(xy), error), float32(1))
 
 
 @inline
-def _refine(notes: Array, columns: int, usual: float32, stride: float) -> None:
+def _refine(notes: Array, pitch: int, columns: int, usual: float32, stride: float) -> None:
     """A Gauss-Newton step on the mismatch, plus a pull towards the neighbours that move alike.
 
     The pull grows with the mismatch, so it decides where the patch is plain, noisy or unseen.
     """
-    pitch, one = notes.shape[1], splat(1)
-    for axis in (_OWN, _OWN + 1):
-        notes[axis, 0], notes[axis, columns + 1] = notes[axis, 1], notes[axis, columns]
-    own = _OWN * pitch
+    own, one = _OWN * pitch, splat(1)
+    _note(notes, pitch, _OWN, -1, _noted(notes, pitch, _OWN, 0), float32(1))
+    _note(notes, pitch, _OWN, columns, _noted(notes, pitch, _OWN, columns - 1), float32(1))
     neighbours = own - 1, own + 1, _ABOVE * pitch, _BELOW * pitch, _RETURN * pitch, _STEADY * pitch
     for j in range(1, columns + 1, LANES):
         y, x = load(notes, own + j), load(notes, own + pitch + j)
         support, down, across = splat(1e-3), splat(0), splat(0)
         for at in neighbours:
             dy, dx = load(notes, at + j) - y, load(notes, at + pitch + j) - x
-            weight = one / (one + dy * dy + dx * dx)
+            weight = one / (one + (dy * dy + dx * dx) * splat(0.67))
             support, down, across = support + weight, down + weight * dy, across + weight * dx
         error = load(notes, _ERROR * pitch + j) + splat(1e-4)
-        pull, unit = splat(_STIFFNESS) * error, one / (error + splat(0.3 * usual))
+        pull, unit = splat(_STIFFNESS) * error, one / (error + splat(0.44 * usual))
         yy, xx = load(notes, _YY * pitch + j) * unit, load(notes, _XX * pitch + j) * unit
         a, d = yy + pull * unit * support, xx + pull * unit * support
         b = load(notes, _XY * pitch + j) * unit
@@ -243,10 +225,11 @@ def _refine(notes: Array, columns: int, usual: float32, stride: float) -> None:
         v = (pull * across - splat(2) * load(notes, _XE * pitch + j)) * unit
         length = splat(stride) / (a * d * splat(1 + 1e-5) - b * b + splat(1e-20))
         y, x = y + clamp((d * u - b * v) * length, one), x + clamp((a * v - b * u) * length, one)
-        least = splat(0.03) * (yy + xx) + splat(1e-3)
+        least = splat(0.043) * (yy + xx) + splat(1e-3)
         yy, xx = yy + least, xx + least
-        for plane, value in enumerate((y, x, yy, b, xx, yy * y + b * x, b * y + xx * x)):
-            store(notes, plane * pitch + j, value)
+        planes = y, x, yy, b, xx, yy * y + b * x, b * y + xx * x
+        for plane in range(PLANES):
+            store(notes, plane * pitch + j, planes[plane])
 
 
 @inline
@@ -255,8 +238,16 @@ def _corner(index: int) -> int:
 
 
 @inline
-def _noted(notes: Array, which: int, j: int) -> Motion:
-    return notes[uint64(which), uint64(j + 1)], notes[uint64(which + 1), uint64(j + 1)]
+def _note(notes: Array, pitch: int, which: int, j: int, pair: Motion, factor: float32) -> None:
+    """Write a `pair` of numbers, times a factor, in two rows of the notes on patch `j`."""
+    at = uint64(which * pitch + j + 1)
+    notes[at], notes[at + uint64(pitch)] = factor * pair[0], factor * pair[1]
+
+
+@inline
+def _noted(notes: Array, pitch: int, which: int, j: int) -> Motion:
+    at = uint64(which * pitch + j + 1)
+    return notes[at], notes[at + uint64(pitch)]
 
 
 @inline

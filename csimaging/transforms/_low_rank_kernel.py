@@ -9,21 +9,24 @@ handful of small matrix products, which run near the processor's peak whatever t
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import LANES, keep, load, scratch, splat, store, total
 from csimaging.transforms._matrix_kernel import invert, multiply, multiply_symmetric, transpose
 
 _FAINT = 0.25
 """A group with less energy than this has no singular value that would survive."""
+_PLAIN = 0.62
+"""An estimate errs less where it is plain, so there the threshold's square falls by this share."""
 _STRONG = 300
 """A group with more energy than this cannot have its G squared in single precision."""
 _CONDITION = 1e6
 """The threshold rises where even I + G would be too ill-conditioned for single precision."""
 
 
-@kernel
+@simd_kernel
 def find_noise(
     channels: Array,
+    judged: Array,
     groups: Array,
     size: int,
     threshold: float,
@@ -34,7 +37,8 @@ def find_noise(
 
     `channels` is channels×frames×rows×pitch, and `sums` holds a band of its rows from `top` on.
     `groups` is groups×patches×squares: the flat position of each square's corner in one channel.
-    A patch is its squares, of side `size`, in every channel.
+    A patch is its squares, of side `size`, in every channel. B is found from the same patches of
+    `judged`, which has the shape of `channels` or is that very array.
     """
     _, count, squares = groups.shape
     pixels = squares * size * size
@@ -43,21 +47,24 @@ def find_noise(
     patches, noise = scratch(count * width + LANES), scratch(count * width + LANES)
     g, b, spare = scratch(count * count), scratch(count * count), scratch(count * count)
     first_channel = scratch(width)
-    first_channel[:pixels] = 1
+    for k in range(pixels):
+        first_channel[k] = 1
     for group in groups:
-        _gather(channels, group, size, patches, width)
-        _remove_brightness(patches, count, width, first_channel, pixels)
-        energy = _remove_mean_patch(patches, count, width)
-        # An estimate errs less where it is plain, so there the threshold's square falls to half.
-        unit = threshold * threshold * (1 - 0.5 / (1 + energy / (count * pixels)))
-        removed = patches
-        if energy > _FAINT * unit:
+        _gather(judged, group, size, patches, width)
+        energy = _centre(patches, count, width, first_channel, pixels)
+        unit = threshold * threshold * (1 - _PLAIN / (1 + energy / (2 * count * pixels)))
+        has_structure = energy > _FAINT * unit
+        if has_structure:
             transpose(patches, count, width, noise)  # Xᵀ borrows the space of the result.
             multiply_symmetric(noise, noise, count, values, g)
             _combine(1 / max(unit, energy / _CONDITION), g, 0, g, g)
             _noise_filter(g, count, energy > _STRONG * unit, b, spare)
+        if judged is not channels:
+            _gather(channels, group, size, patches, width)
+            _centre(patches, count, width, first_channel, pixels)
+        if has_structure:
             multiply(b, patches, count, width, noise)
-            removed = noise
+        removed = noise if has_structure else patches
         _scatter(removed, width, group, size, channels.shape[2], top, sums)
 
 
@@ -95,10 +102,11 @@ def _scatter(
 
 
 @inline
-def _remove_brightness(patches: Array, count: int, width: int, marks: Array, pixels: int) -> None:
-    """Subtract from each patch the mean of its first `pixels` values, which `marks` has ones at.
+def _centre(patches: Array, count: int, width: int, marks: Array, pixels: int) -> float:
+    """Subtract each patch's brightness, and then the mean patch. Return the energy that is left.
 
-    Brightness is thus never shrunk. Shrinking it would cut smooth shading into terraces.
+    The brightness is the mean of the first `pixels` values, which `marks` has ones at. It is thus
+    never shrunk. Shrinking it would cut smooth shading into terraces.
     """
     for at in range(0, count * width, width):
         sums = splat(0)
@@ -107,11 +115,6 @@ def _remove_brightness(patches: Array, count: int, width: int, marks: Array, pix
         brightness = splat(total(sums) / pixels)
         for j in range(0, pixels, LANES):
             store(patches, at + j, load(patches, at + j) - brightness * load(marks, j))
-
-
-@inline
-def _remove_mean_patch(patches: Array, count: int, width: int) -> float:
-    """Subtract the mean patch, and return the energy that is left."""
     energy = splat(0)
     for j in range(0, width, LANES):
         average = splat(0)

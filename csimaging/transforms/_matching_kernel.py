@@ -7,7 +7,7 @@ a frames×rows×pitch array. The pitch leaves a spare vector at the end of each 
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, kernel, simd_kernel
 from csimaging.core.simd import (
     LANES,
     Vector,
@@ -29,7 +29,7 @@ _FAR = 1e30
 _BISECTIONS = 30
 
 
-@kernel
+@simd_kernel
 def match_patches(
     frames: Array,
     energies: Array,
@@ -69,7 +69,8 @@ def match_patches(
             source, move = sources[place // LANES], moves[place // LANES] + place % LANES
             for square in range(len(reference)):
                 groups[k, n, square] = windows[k, source, square] + move
-        groups[k, 0] = reference
+        for square in range(len(reference)):
+            groups[k, 0, square] = reference[square]
 
 
 @inline

@@ -4,8 +4,9 @@ A matrix is a flat float32 array, row after row. Its sides are multiples of `LAN
 """
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import (
+    BLOCK,
     LANES,
     WIDE,
     keep,
@@ -23,7 +24,7 @@ _PIVOTS = 4
 """The rows that are eliminated in one pass over the matrix."""
 
 
-@kernel
+@simd_kernel
 def multiply(a: Array, b: Array, rows: int, width: int, out: Array) -> None:
     """out = aᵀb, for a square `a` of this many `rows`."""
     for j in range(0, width, LANES):
@@ -31,25 +32,26 @@ def multiply(a: Array, b: Array, rows: int, width: int, out: Array) -> None:
             _multiply_tile(a, rows, i, b, width, j, rows, out)
 
 
-@kernel
+@simd_kernel
 def multiply_symmetric(a: Array, b: Array, side: int, inner: int, out: Array) -> None:
     """out = aᵀb, for `inner`×`side` matrices whose product is known to be symmetric."""
     for j in range(0, side, LANES):
         for i in range(0, j + LANES, ROWS):
             _multiply_tile(a, side, i, b, side, j, inner, out)
-        for i in range(0, j, LANES):
-            transpose_block(out, i * side + j, side, out, j * side + i, side)
+        for k in range(j, j + LANES, BLOCK):
+            for i in range(0, j, BLOCK):
+                transpose_block(out, i * side + k, side, out, k * side + i, side)
 
 
-@kernel
+@simd_kernel
 def transpose(a: Array, rows: int, width: int, out: Array) -> None:
     """out = aᵀ."""
-    for i in range(0, rows, LANES):
-        for j in range(0, width, LANES):
+    for i in range(0, rows, BLOCK):
+        for j in range(0, width, BLOCK):
             transpose_block(a, i * width + j, width, out, j * rows + i, rows)
 
 
-@kernel
+@simd_kernel
 def invert(a: Array, side: int) -> None:
     """a ← a⁻¹ by Gauss-Jordan elimination. `a` is positive definite, so no rows are swapped."""
     for first in range(0, side, _PIVOTS):

@@ -1,89 +1,56 @@
-"""Thresholding of the 3-D DCT of the patches along each track.
+"""Shrinkage of the 3-D DCT of the patches along each track.
 
 A patch is cut at whole pixels. What remains of its position is made up by the 2-D transform, whose
 cosines are shifted by that fraction of a pixel. So warping costs nothing, and unlike interpolation
 it blurs nothing: the inverse transform gives back the very pixels.
+
+Two things say how much of a coefficient to keep: how large it and its neighbours are, and how large
+it was in the last result, which is cleaner. The second is a Wiener filter.
 """
 
-import numpy as np
 from numpy import float32
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
-from csimaging.core.simd import LANES, clamp, load, scratch, splat, spread, store, total
+from csimaging.core.compiled import inline, simd_kernel
+from csimaging.core.simd import (
+    LANES,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    scratch_integers,
+    splat,
+    spread,
+    store,
+    total,
+)
+from csimaging.transforms._frames import MARGIN
 from csimaging.transforms._small_matrices import accumulate, multiply
 
-MARGIN = 20
-"""Frames are mirrored this far. No patch of a track reaches further out."""
 PHASES = 16
 """Positions are rounded to this many parts of a pixel."""
-ANALYSE_DOWN, ANALYSE_ACROSS, RESTORE_ACROSS, RESTORE_DOWN = range(4)
+ANALYSE_DOWN, ANALYSE_ACROSS, RESTORE_DOWN, RESTORE_ACROSS = range(4)
 """The order of the matrices in `bases`."""
 
+# A coefficient's energy is its square, in units of the threshold.
+_LARGEST_ENERGY = 7.0
+"""No more counts, or one strong coefficient would save all the noise around it."""
+_OWN, _IN_SPACE, _IN_TIME = 0.62, 0.176, 0.116
+"""The weights of a coefficient's own energy, and of each neighbour's in the flattened spectrum."""
+_LEAST_ENERGY = 0.41
+"""The share that is kept rises from zero at this weighted sum, to all at one more."""
+_CLEAN_GAIN = 3.9
+"""Turns an energy in the last result into the ratio of signal to noise for the Wiener filter."""
 
-@kernel
-def spread_frames(video: Array, colours: Array, frames: Array, start: int, stop: int) -> None:
-    """Write rows of the mirrored C×T×H×W `frames` from an H×W×C×T video, mixing its colours."""
-    height, width, channels, count = video.shape
-    for i in range(start, stop):
-        source = video[_mirrored(i - MARGIN, height)]
-        for c in range(channels):
-            for t in range(count):
-                row, inside = frames[c, t, i], frames[c, t, i, MARGIN:]
-                for j in range(width):
-                    inside[j] = colours[c, 0] * source[j, 0, t]
-                for k in range(1, channels):
-                    for j in range(width):
-                        inside[j] += colours[c, k] * source[j, k, t]
-                for j in range(MARGIN):
-                    row[j] = inside[_mirrored(j - MARGIN, width)]
-                for j in range(width, len(inside)):
-                    inside[j] = inside[_mirrored(j, width)]
+Taps = tuple[int, ...]
 
 
-@inline
-def _mirrored(index: int, side: int) -> int:
-    while not 0 <= index < side:
-        index = -1 - index if index < 0 else 2 * side - 1 - index
-    return index
-
-
-@kernel
-def gather_frames(
-    sums: Array, weights: Array, colours: Array, last: Array, video: Array, start: int, stop: int
-) -> None:
-    """Write rows of an H×W×C×T video from the weighted sums of patches, mixing their colours.
-
-    A pixel of no weight is taken from the `last` video.
-    """
-    _, width, channels, count = video.shape
-    means, mixed = np.empty((channels, width), float32), np.empty(width, float32)
-    for i in range(start, stop):
-        for t in range(count):
-            weight, gaps = weights[t, MARGIN + i, MARGIN:], 0
-            for k in range(channels):
-                row, mean = sums[k, t, MARGIN + i, MARGIN:], means[k]
-                for j in range(width):
-                    mean[j] = row[j] / weight[j]
-                    gaps += weight[j] == 0
-            for c in range(channels):
-                mixed[:] = 0
-                for k in range(channels):
-                    share, mean = colours[c, k], means[k]
-                    for j in range(width):
-                        mixed[j] += share * mean[j]
-                target = video[i, :, c, t]
-                for j in range(width):
-                    target[j] = mixed[j]
-                for j in range(width if gaps else 0):
-                    if weight[j] == 0:
-                        target[j] = last[i, j, c, t]
-
-
-@kernel
-def threshold_tracks(
-    frames: Array,
-    taps: tuple[int, ...],
+@simd_kernel
+def shrink_tracks(
+    noisy: Array,
+    clean: Array,
+    trust: float,
+    taps: Taps,
     bases: Array,
     window: Array,
     in_time: Array,
@@ -97,50 +64,51 @@ def threshold_tracks(
     start: int,
     stop: int,
 ) -> None:
-    """Add the thresholded patches of some bands of tracks to `sums`, and their `weights` likewise.
+    """Add the shrunk patches of some bands of tracks to `sums`, and their `weights` likewise.
 
-    `taps` has the patch's length, which makes that a constant for the compiler. `in_time[n]` holds
-    the DCT of n frames and its inverse. A track that keeps few coefficients has kept little
-    noise, and so weighs more.
+    `trust` is the weight of the filter from the `clean` frames. `taps` has the patch's length,
+    which makes that a constant for the compiler. `in_time[n]` holds the DCT of n frames and its
+    inverse. A track that keeps few coefficients has kept little noise, and so weighs more.
     """
-    size, longest, pitch = len(taps), centres.shape[1], frames.shape[3]
+    size, longest, (_, rows, pitch) = len(taps), centres.shape[1], weights.shape
     area = size * size
-    half, whole, spectrum = (
-        scratch(longest * area),
-        scratch(longest * area),
-        scratch(longest * area),
-    )
-    places = np.empty((longest, 3), np.int64)
-    for track in order[bounds[start] : bounds[stop]]:
+    half, patches = scratch(longest * area), scratch(longest * area)
+    spectra, energies = scratch(2 * longest * area), scratch((longest + 2) * area)
+    corners, phases = scratch_integers(longest), scratch_integers(2 * longest)
+    for k in range(bounds[start], bounds[stop]):
+        track = order[k]
         first, length = spans[track, 0], spans[track, 1]
         for n in range(length):
             top, down = _split(centres[track, n, 0], size)
             left, across = _split(centres[track, n, 1], size)
-            places[n, 0] = ((first + n) * frames.shape[2] + top) * pitch + left
-            places[n, 1], places[n, 2] = 4 * down * area, 4 * across * area
+            corners[n] = ((first + n) * rows + top) * pitch + left
+            phases[2 * n], phases[2 * n + 1] = 4 * down * area, 4 * across * area
         weight = float32(0)
-        for c in range(len(frames)):
+        for c in range(len(noisy)):
             channel = c * weights.size
-            for n in range(length):
-                basis = places[n, 1] + ANALYSE_DOWN * area
-                multiply(taps, bases, basis, frames, channel + places[n, 0], pitch, half, n * area)
-            for n in range(length):
-                basis = places[n, 2] + ANALYSE_ACROSS * area
-                multiply(taps, half, n * area, bases, basis, size, whole, n * area)
-            _mix(in_time, 2 * length, length, area, whole, spectrum)
-            kept = _threshold(spectrum, length, area, per_threshold, c)
+            for which in range(2 if trust else 1):
+                planes = clean if which else noisy
+                for n in range(length):
+                    basis = phases[2 * n] + ANALYSE_DOWN * area
+                    corner = channel + corners[n]
+                    multiply(taps, bases, basis, planes, corner, pitch, half, n * area)
+                for n in range(length):
+                    basis = phases[2 * n + 1] + ANALYSE_ACROSS * area
+                    multiply(taps, half, n * area, bases, basis, size, patches, n * area)
+                _mix(in_time, 2 * length, length, area, patches, spectra, which * length * area)
+            kept = _shrink(spectra, length, size, per_threshold, c, trust, energies)
             if c == 0:
                 weight = float32(length) / kept
-            _mix(in_time, 2 * length + 1, length, area, spectrum, whole)
+            _mix(in_time, 2 * length + 1, length, area, spectra, patches, 0)
             for n in range(length):
-                basis = places[n, 2] + RESTORE_ACROSS * area
-                multiply(taps, whole, n * area, bases, basis, size, half, n * area)
+                basis = phases[2 * n + 1] + RESTORE_ACROSS * area
+                multiply(taps, patches, n * area, bases, basis, size, half, n * area)
             for n in range(length):
-                basis = places[n, 1] + RESTORE_DOWN * area
-                multiply(taps, bases, basis, half, n * area, size, whole, 0)
-                accumulate(taps, whole, 0, weight, sums, channel + places[n, 0], pitch)
+                basis = phases[2 * n] + RESTORE_DOWN * area
+                multiply(taps, bases, basis, half, n * area, size, patches, 0)
+                accumulate(taps, patches, 0, weight, sums, channel + corners[n], pitch)
         for n in range(length):
-            accumulate(taps, window, 0, weight, weights, places[n, 0], pitch)
+            accumulate(taps, window, 0, weight, weights, corners[n], pitch)
 
 
 @inline
@@ -151,36 +119,61 @@ def _split(centre: float32, size: int) -> tuple[int, int]:
 
 
 @inline
-def _mix(matrices: Array, which: int, length: int, area: int, patches: Array, out: Array) -> None:
-    """Multiply a stack of patches by one of the `matrices`, along time."""
+def _mix(
+    matrices: Array, which: int, length: int, area: int, patches: Array, out: Array, first: int
+) -> None:
+    """Multiply a stack of patches by one of the `matrices`, along time, into `out[first:]`."""
     longest = matrices.shape[-1]
-    for k in range(length):
-        for j in range(0, area, 4 * LANES):
-            a, b, c, d = splat(0), splat(0), splat(0), splat(0)
+    for j in range(0, area, 4 * LANES):
+        for k in range(length):
+            a = b = c = d = splat(0)
             for n in range(length):
                 factor, at = spread(matrices, (which * longest + k) * longest + n), n * area + j
                 a += factor * load(patches, at)
                 b += factor * load(patches, at + LANES)
                 c += factor * load(patches, at + 2 * LANES)
                 d += factor * load(patches, at + 3 * LANES)
-            store(out, k * area + j, a)
-            store(out, k * area + j + LANES, b)
-            store(out, k * area + j + 2 * LANES, c)
-            store(out, k * area + j + 3 * LANES, d)
+            at = first + k * area + j
+            store(out, at, a)
+            store(out, at + LANES, b)
+            store(out, at + 2 * LANES, c)
+            store(out, at + 3 * LANES, d)
 
 
 @inline
-def _threshold(spectrum: Array, length: int, area: int, per_threshold: Array, c: int) -> float32:
-    """Zero the small coefficients, but never the mean. Return about how many are left.
+def _shrink(
+    spectra: Array,
+    length: int,
+    size: int,
+    per_threshold: Array,
+    c: int,
+    trust: float,
+    energies: Array,
+) -> float32:
+    """Shrink all of the first spectrum but its mean. Return about how many coefficients are left.
 
-    Those within a sixth of the threshold are faded, which steadies the iteration.
+    The clean spectrum follows it. `energies` has a blank patch at each end.
     """
-    mean, kept, first = spectrum[0], splat(0), c * per_threshold.shape[1] * area
-    for j in range(0, length * area, LANES):
-        value = load(spectrum, j)
-        ratio = value * load(per_threshold, first + j)
-        share = clamp((ratio * ratio - splat(1)) * splat(1.5), splat(0.5)) + splat(0.5)
-        store(spectrum, j, share * value)
+    area, zero, one = size * size, splat(0), splat(1)
+    mean, kept = spectra[0], zero
+    first, count = c * per_threshold.shape[1] * area, length * area
+    for j in range(0, count, LANES):
+        ratio = load(spectra, j) * load(per_threshold, first + j)
+        store(energies, area + j, minimum(ratio * ratio, splat(_LARGEST_ENERGY)))
+    for j in range(count, count + area, LANES):
+        store(energies, area + j, zero)
+    for j in range(0, count, LANES):
+        at = area + j
+        in_space = load(energies, at - 1) + load(energies, at + 1)
+        in_space += load(energies, at - size) + load(energies, at + size)
+        in_time = load(energies, at - area) + load(energies, at + area)
+        energy = splat(_OWN) * load(energies, at)
+        energy += splat(_IN_SPACE) * in_space + splat(_IN_TIME) * in_time
+        share = minimum(maximum(energy - splat(_LEAST_ENERGY), zero), one)
+        if trust:
+            ratio = load(spectra, count + j) * load(per_threshold, first + j)
+            share += splat(trust) * (one - one / (one + splat(_CLEAN_GAIN) * ratio * ratio) - share)
+        store(spectra, j, share * load(spectra, j))
         kept += share
-    spectrum[0] = mean
+    spectra[0] = mean
     return float32(total(kept) + float32(1))

@@ -18,10 +18,12 @@ from csimaging.core.simd import (
     Vector,
     absolute,
     clamp,
+    copy,
     exceeds,
     keep,
     load,
     maximum,
+    mirrored,
     registers,
     scratch,
     splat,
@@ -78,8 +80,8 @@ def threshold_patches(
     for top in range(start - size + 1, last, _BAND):
         band = min(_BAND, last - top)
         for i in range(band):
-            _mirror(plane[_reflected(top + i, height)], left, line)
-            _deal(line, steps, pixels[i * step * pitch :], pitch)
+            _mirror(plane, mirrored(top + i, height), left, line)
+            _deal(line, steps, pixels, i * step * pitch, pitch)
         for j in range(vectors):
             for i in range(band):
                 row, weight = top + i, splat(0)
@@ -94,9 +96,7 @@ def threshold_patches(
         for i in range(max(start + size - 1 - top, 0), band):
             _average(parts, i * (size + 1) * pitch + LARGEST, pitch, taps, steps, pixels)
             _collect(pixels, steps, pitch, line)
-            source, target = line[-left:], out[top + i - size + 1]
-            for k in range(width):
-                target[k] = source[k]
+            copy(line, -left, out, (top + i - size + 1) * width, width)
 
 
 @inline
@@ -107,30 +107,21 @@ def _place(vector: int, slot: int, taps: Taps) -> int:
 
 
 @inline
-def _reflected(index: int, side: int) -> int:
-    while not 0 <= index < side:
-        index = -1 - index if index < 0 else 2 * side - 1 - index
-    return index
+def _mirror(plane: Array, i: int, left: int, line: Array) -> None:
+    """Fill `line` with row `i` from the column `left` on, as far as any patch on it reaches."""
+    width = plane.shape[1]
+    copy(plane, i * width, line, -left, width)
+    for k in range(left, LARGEST - 1):
+        j = k if k < 0 else width + k
+        line[j - left] = plane[i, mirrored(j, width)]
 
 
 @inline
-def _mirror(row: Array, left: int, line: Array) -> None:
-    """Fill `line` with the row from the column `left` on, as far as any patch on it reaches."""
-    width, inside = len(row), line[-left:]
-    for k in range(width):
-        inside[k] = row[k]
-    for k in range(left, 0):
-        line[k - left] = row[_reflected(k, width)]
-    for k in range(width, width + LARGEST - 1):
-        inside[k] = row[_reflected(k, width)]
-
-
-@inline
-def _deal(line: Array, steps: Taps, dealt: Array, pitch: int) -> None:
+def _deal(line: Array, steps: Taps, dealt: Array, at: int, pitch: int) -> None:
     """Deal the pixels out to `step` rows in turn, so that pixels a step apart are neighbours."""
     for k in range(pitch):
         for p in range(len(steps)):
-            dealt[np.uintp(p * pitch + k)] = line[np.uintp(k * len(steps) + p)]
+            dealt[np.uintp(at + p * pitch + k)] = line[np.uintp(k * len(steps) + p)]
 
 
 @inline

@@ -103,17 +103,18 @@ class Groups:
         self._size = size
         self._share = 1 / np.maximum(_coverage(self.corners, guide.shape, size), 1)
 
-    def noise_in(self, channels: Array, threshold: float) -> Array:
+    def noise_in(self, channels: Array, judged: Array, threshold: float) -> Array:
         """What the groups' singular values below `threshold` make up, averaged at each pixel.
 
-        `channels` holds one or more arrays of the guide's shape, which are shrunk together.
+        `channels` holds one or more arrays of the guide's shape, which are shrunk together. The
+        singular values and vectors are those of the arrays `judged`, which may be the same.
         """
         noise = np.zeros_like(channels)
         batch = 4 * thread_count()
         for first in range(0, len(self._bands), batch):
             bands = self._bands[first : first + batch]
             parts = [np.zeros_like(noise[:, :, band.top : band.bottom]) for band in bands]
-            in_strips(self._sum_bands, len(bands), channels, threshold, bands, parts)
+            in_strips(self._sum_bands, len(bands), channels, judged, threshold, bands, parts)
             for band, part in zip(bands, parts, strict=True):
                 noise[:, :, band.top : band.bottom] += part
         noise *= self._share
@@ -122,6 +123,7 @@ class Groups:
     def _sum_bands(
         self,
         channels: Array,
+        judged: Array,
         threshold: float,
         bands: list[_Band],
         parts: list[Array],
@@ -130,7 +132,7 @@ class Groups:
     ) -> None:
         """Each band adds into its own copy of the rows that it touches."""
         for band, part in zip(bands[start:stop], parts[start:stop], strict=True):
-            find_noise(channels, band.groups, self._size, threshold, band.top, part)
+            find_noise(channels, judged, band.groups, self._size, threshold, band.top, part)
 
 
 def _grid(count: int, stride: int, phase: float) -> Array:

@@ -1,8 +1,9 @@
 """Products and sums of small square matrices, for use inside kernels.
 
-Each row of a matrix is one machine vector, whatever its length, and the loops are written out in
-full. The size is the length of the tuple `taps`, which makes it a constant for the compiler. As in
-`core.simd`, indices are flat offsets into contiguous float32 arrays, and are not checked.
+Each row of a matrix is one machine vector, whatever its length, and the inner loops are written out
+in full. The size, a power of two, is the length of the tuple `taps`, which makes it a constant for
+the compiler. As in `core.simd`, indices are flat offsets into contiguous float32 arrays, and are
+not checked.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from csimaging.core.simd import data_of
 
 _FUSED = ("contract",)
 _FLOATS_IN_REGISTERS = 64
@@ -50,7 +54,7 @@ def _routine(emit: Any) -> Callable[..., None]:
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         def lowered(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
-                return context.make_array(kind)(context, builder, value).data
+                return data_of(context, builder, kind, value)
             wanted = types.intp if isinstance(kind, types.Integer) else types.float32
             return context.cast(builder, value, kind, wanted)
 
@@ -72,16 +76,17 @@ def multiply(
 ) -> None:
     """out = left · right. The rows of `right` lie `pitch` apart, and the others' end to end."""
     builder, size = rows.builder, rows.size
-    corner, block = builder.gep(left, [left_at]), max(1, _FLOATS_IN_REGISTERS // size)
-    for top in range(0, size, block):
-        sums = dict.fromkeys(range(top, min(top + block, size)))
+    block = min(_FLOATS_IN_REGISTERS // size, size)
+    with cgutils.for_range(builder, at.type(size // block)) as loop:
+        done = builder.mul(loop.index, at.type(block * size))
+        corner, sums = builder.gep(left, [builder.add(left_at, done)]), [None] * block
         for k in range(size):
             row = rows.load(right, right_at, k, pitch)
-            for i in sums:
+            for i in range(block):
                 factor = builder.load(builder.gep(corner, [at.type(i * size + k)]))
                 sums[i] = rows.scaled(row, factor, sums[i])
-        for i, row in sums.items():
-            rows.store(row, out, at, i)
+        for i, row in enumerate(sums):
+            rows.store(row, out, builder.add(at, done), i)
 
 
 @_routine

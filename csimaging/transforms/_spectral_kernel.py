@@ -11,7 +11,9 @@ from csimaging.core.compiled import inline, kernel
 from csimaging.core.simd import (
     LANES,
     Vector,
+    copy,
     load,
+    mirrored,
     reciprocal_root,
     registers,
     scratch,
@@ -83,13 +85,13 @@ def shrink_patches(
 def _read(cube: Array, top: int, left: int, pixels: Array) -> None:
     height, width, bands = cube.shape
     for i in range(SIZE):
-        row = _mirrored(top + i, height) * width
+        row = mirrored(top + i, height) * width
         if 0 <= left <= width - SIZE:
-            _copy(cube, (row + left) * bands, pixels, i * SIZE * bands, SIZE * bands)
+            copy(cube, (row + left) * bands, pixels, i * SIZE * bands, SIZE * bands)
         else:
             for j in range(SIZE):
-                at = (row + _mirrored(left + j, width)) * bands
-                _copy(cube, at, pixels, (i * SIZE + j) * bands, bands)
+                at = (row + mirrored(left + j, width)) * bands
+                copy(cube, at, pixels, (i * SIZE + j) * bands, bands)
 
 
 @inline
@@ -98,26 +100,7 @@ def _write(pixels: Array, top: int, left: int, cube: Array) -> None:
     first, last = max(-left, 0), min(width - left, SIZE)
     for i in range(max(-top, 0), min(height - top, SIZE)):
         at = ((top + i) * width + left + first) * bands
-        _copy(pixels, (i * SIZE + first) * bands, cube, at, (last - first) * bands)
-
-
-@inline
-def _mirrored(index: int, side: int) -> int:
-    while not 0 <= index < side:
-        index = -1 - index if index < 0 else 2 * side - 1 - index
-    return index
-
-
-@inline
-def _copy(source: Array, origin: int, target: Array, at: int, count: int) -> None:
-    """Copy `count` values between flat indices, and touch nothing beyond them."""
-    if count < LANES:
-        for n in range(count):
-            target.flat[at + n] = source.flat[origin + n]
-    else:
-        for n in range(0, count, LANES):
-            inside = min(n, count - LANES)
-            store(target, at + inside, load(source, origin + inside))
+        copy(pixels, (i * SIZE + first) * bands, cube, at, (last - first) * bands)
 
 
 @inline

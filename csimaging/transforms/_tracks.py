@@ -5,19 +5,21 @@ that no track's centre has reached yet, and follows the flow both ways until it 
 or is hidden. Whatever comes into view thus gets tracks of its own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import kernel
+from csimaging.core.compiled import simd_kernel
+from csimaging.core.simd import scratch
 from csimaging.transforms._flow import Flow
 from csimaging.transforms._flow_field import advance, nearest
 
-_HIDDEN = 0.5
+_HIDDEN = 0.8
 """A track ends where the flow leaves this mismatch, in units of the noise's variance."""
-_LEAST_BAND = 32
+_LEAST_BAND = 16
 
 
 class Tracks(NamedTuple):
@@ -67,7 +69,7 @@ def cover(flow: Flow, sides: tuple[int, int], spacing: int, longest: int, turn: 
     return Tracks(*(part[:made] for part in tracks))
 
 
-@kernel
+@simd_kernel
 def _cover(
     vectors: Array,
     mismatch: Array,
@@ -81,33 +83,35 @@ def _cover(
 ) -> int:
     """Start tracks in the frames in this `order`, and return how many were made."""
     count, high, wide = reached.shape
-    path, made = np.empty((count, 2), float32), 0
+    longest, made = centres.shape[1], 0
+    ys, xs = scratch(count), scratch(count)
     above, before, per_cell = float32(shifts[0]), float32(shifts[1]), float32(1 / spacing)
-    for seed in order:
-        for i, j in np.ndindex(high, wide):
-            if reached[seed, i, j]:
-                continue
-            path[seed, 0], path[seed, 1] = (i + 0.5) * spacing - above, (j + 0.5) * spacing - before
-            first, last, back, stopped = seed, seed, 0, 0
-            # The two ends grow in turn, until both have stopped.
-            while stopped < 2 and last - first + 1 < centres.shape[1]:
-                t, then = (first, first - 1) if back else (last, last + 1)
-                y, x, grows = path[t, 0], path[t, 1], False
-                a, b = nearest(y, mismatch.shape[2]), nearest(x, mismatch.shape[3])
-                if 0 <= then < count and mismatch[t, back, a, b] < _HIDDEN:
-                    y, x = advance(vectors, t, back, y, x)
-                    row, column = (y + above) * per_cell, (x + before) * per_cell
-                    if 0 <= row < high and 0 <= column < wide:
-                        reached[then, int(row), int(column)] = grows = True
-                        path[then, 0], path[then, 1] = y, x
-                        first, last = min(first, then), max(last, then)
-                back = back if stopped else 1 - back
-                stopped += not grows
-            least = greatest = path[first, 0]
-            for t in range(first, last + 1):
-                centres[made, t - first, 0], centres[made, t - first, 1] = path[t, 0], path[t, 1]
-                least, greatest = min(least, path[t, 0]), max(greatest, path[t, 0])
-            spans[made, 0], spans[made, 1] = first, last - first + 1
-            rows[made, 0], rows[made, 1] = np.floor(least), np.floor(greatest)
-            made += 1
+    for cell in range(reached.size):
+        seed, i, j = order[cell // (high * wide)], cell // wide % high, cell % wide
+        if reached[seed, i, j]:
+            continue
+        # A track starts on whole pixels, where the shifted DCT is orthogonal.
+        ys[seed], xs[seed] = i * spacing + spacing // 2 - above, j * spacing + spacing // 2 - before
+        first, last, back, stopped = seed, seed, 0, 0
+        # The two ends grow in turn, until both have stopped.
+        while stopped < 2 and last - first + 1 < longest:
+            t, then = (first, first - 1) if back else (last, last + 1)
+            y, x, grows = ys[t], xs[t], False
+            a, b = nearest(y, mismatch.shape[2]), nearest(x, mismatch.shape[3])
+            if 0 <= then < count and mismatch[t, back, a, b] < _HIDDEN:
+                y, x = advance(vectors, t, back, y, x)
+                row, column = (y + above) * per_cell, (x + before) * per_cell
+                if 0 <= row < high and 0 <= column < wide:
+                    reached[then, int(row), int(column)] = grows = True
+                    ys[then], xs[then] = y, x
+                    first, last = first - back, last + 1 - back
+            back = back if stopped else 1 - back
+            stopped += not grows
+        least = greatest = ys[first]
+        for t in range(first, last + 1):
+            centres[made, t - first, 0], centres[made, t - first, 1] = ys[t], xs[t]
+            least, greatest = min(least, ys[t]), max(greatest, ys[t])
+        spans[made, 0], spans[made, 1] = first, last - first + 1
+        rows[made, 0], rows[made, 1] = math.floor(least), math.floor(greatest)
+        made += 1
     return made

@@ -7,14 +7,16 @@ writes the new u, all in one pass down the rows. A row holds its pixels' slices 
 import numpy as np
 
 from csimaging.core.arrays import Array
-from csimaging.core.compiled import inline, kernel
+from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import (
     LANES,
     aligned_zeros,
     clamp,
+    copy,
     load,
     maximum,
     reciprocal_root,
+    scratch,
     splat,
     store,
     whole_vectors,
@@ -52,7 +54,7 @@ class DualField:
         in_strips(_sweep, len(field), x, field, *settings, out)
 
 
-@kernel
+@simd_kernel
 def _sweep(
     x: Array,
     field: Array,
@@ -65,39 +67,37 @@ def _sweep(
     start: int,
     stop: int,
 ) -> None:
-    rows, pitch = field.shape[1] - _ABOVE - 1, field.shape[3]
-    here, below = np.zeros(pitch + LANES, np.float32), np.zeros(pitch + LANES, np.float32)
+    (height, length), rows, pitch = x.shape, field.shape[1] - _ABOVE - 1, field.shape[3]
+    here, below = scratch(pitch + LANES), scratch(pitch + LANES)
     for strip in range(start, stop):
-        p, top = field[strip], strip * rows
-        first = max(top - 1, 0)
-        for i in range(first, min(top + rows, len(x))):
-            at = (i - top + _ABOVE) * 3 * pitch + margin
-            if i == first:
-                _primal(x[i], p, at, depth, sigma, here)
-            last = i + 1 == len(x)
-            if not last:
-                _primal(x[i + 1], p, at + 3 * pitch, depth, sigma, below)
-            _ascend(here, here if last else below, p, at, limits, depth, margin, step / sigma)
+        top = strip * rows
+        first = top - (top > 0)
+        # Each turn finds the u of the row below, and then updates the field of row i.
+        for i in range(first - 1, min(top + rows, height)):
+            at = (strip * field.shape[1] + i - top + _ABOVE) * 3 * pitch + margin
+            if i + 1 < height:
+                _primal(x, i + 1, field, at + 3 * pitch, depth, sigma, below)
+            else:
+                copy(here, 0, below, 0, length)
+            if i >= first:
+                _ascend(here, below, field, at, limits, depth, margin, step / sigma)
             if i >= top:
-                _primal(x[i], p, at, depth, sigma, out[i])
+                _primal(x, i, field, at, depth, sigma, here)
+                copy(here, 0, out, i * length, length)
             here, below = below, here
 
 
 @inline
-def _primal(x: Array, p: Array, at: int, depth: int, sigma: float, u: Array) -> None:
-    """u = x + σ·div p, for one row."""
-    pitch, whole = p.shape[2], len(x) // LANES * LANES
-    for j in range(0, whole, LANES):
+def _primal(x: Array, i: int, p: Array, at: int, depth: int, sigma: float, u: Array) -> None:
+    """u = x + σ·div p, for row `i`, and zero in the rest of its last vector."""
+    pitch, length = p.shape[3], x.shape[1]
+    store(u, length, splat(0))
+    copy(x, i * length, u, 0, length)
+    for j in range(0, length, LANES):
         down, across, deep = at + j, at + pitch + j, at + 2 * pitch + j
         flow = load(p, down) - load(p, down - 3 * pitch)
         flow += load(p, across) - load(p, across - depth) + load(p, deep) - load(p, deep - 1)
-        store(u, j, load(x, j) + splat(sigma) * flow)
-    flat = p.ravel()
-    for j in range(whole, len(x)):
-        down, across, deep = at + j, at + pitch + j, at + 2 * pitch + j
-        rest = flat[down] - flat[down - 3 * pitch]
-        rest += flat[across] - flat[across - depth] + flat[deep] - flat[deep - 1]
-        u[j] = x[j] + np.float32(sigma) * rest
+        store(u, j, load(u, j) + splat(sigma) * flow)
 
 
 @inline
@@ -112,7 +112,7 @@ def _ascend(
     gain: float,
 ) -> None:
     """p ← Π(p + gain·∇u): onto a disc in the image plane, and an interval in depth."""
-    pitch, step, one = p.shape[2], splat(gain), splat(1)
+    pitch, step, one = p.shape[3], splat(gain), splat(1)
     for j in range(0, pitch - margin, LANES):
         u = load(here, j)
         down = load(p, at + j) + step * (load(below, j) - u) * load(limits, j)

@@ -9,38 +9,38 @@ from functools import cache
 
 import numpy as np
 
-from csimaging.core.arrays import Array, Scene, Shape, real_array, scene_of
+from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import aligned_empty
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import COLOURS, cube_shape, dct_basis
 from csimaging.transforms._flow import Flow
-from csimaging.transforms._motion_kernel import (
-    MARGIN,
-    PHASES,
-    gather_frames,
-    spread_frames,
-    threshold_tracks,
-)
+from csimaging.transforms._frames import Frames
+from csimaging.transforms._motion_kernel import PHASES, shrink_tracks
 from csimaging.transforms._tracks import Tracks, cover
 
-_SCHEDULE = Schedule(iterations=42, first=0.9, last=0.3, floor=0.02, damping=1.8)
-_LONGEST = 8
-"""The most frames in a track."""
-_SIZES = 16, 8
-"""The sides of the patches, which take turns."""
+_SCHEDULE = Schedule(iterations=46, first=0.58, last=0.5, floor=0.016, damping=1.8)
+_SIZES, _LENGTHS = (8, 8, 8, 16, 8), (8, 16)
+"""The sides of the patches, and the most frames in a track. Each kind takes turns."""
+_SPACINGS = {8: 7, 16: 12}
+"""The pixels between patches of each size. The iteration makes up for their little overlap."""
+_TRUST = 0.58
+"""The say that the last result has in what is kept."""
 
 # The course of a run, counted in calls of `denoise`.
 _FLOW_FROM = 4
 _LONG_TRACKS_FROM = 8
-_DENSE_FROM = 37
-"""Until then patches overlap by a quarter, which is quick. From then on they overlap by half."""
-_COARSE_UPDATES = 5
+_SETTLED_FROM = 20
+"""From then on the last result has its say, and the flow is updated half as often."""
+_DENSE_FROM = 43
+"""From then on patches overlap by half, and the threshold is `_DENSE_THRESHOLD` times as high."""
+_DENSE_THRESHOLD = 1.37
+_COARSE_UPDATES = 4
 """This many updates of the flow search for large motion. The later ones only refine it."""
 
 
 class Motion(Denoiser):
-    """Follows patches through the frames, and thresholds the 3-D DCT of each one's track.
+    """Follows patches through the frames, and shrinks the 3-D DCT of each one's track.
 
     Optical flow finds the tracks. Along a track a patch hardly changes, so its frames share their
     measurements as those of a still scene would. Colours share tracks, and are decorrelated.
@@ -58,7 +58,7 @@ class Motion(Denoiser):
 
     def denoise(self, x: Array, sigma: float) -> Array:
         run = _Run(scene_of(np.shape(x)), _DENSE_FROM)
-        return np.asarray(np.mean([run.denoise(x, sigma) for _ in _SIZES], axis=0))
+        return np.asarray(np.mean([run.denoise(x, sigma / _DENSE_THRESHOLD) for _ in range(3)], 0))
 
     def schedule(self, scene: Scene) -> Schedule:
         return _SCHEDULE if scene == "video" else Schedule()
@@ -67,8 +67,8 @@ class Motion(Denoiser):
         return _Run(scene, 0)
 
     def settled(self) -> Denoiser:
-        """Like `begin`, for a video that is nearly right: tracks are long and dense at once."""
-        return _Run("video", _DENSE_FROM)
+        """Like `begin`, for a video that is nearly right: tracks are long at once."""
+        return _Run("video", _SETTLED_FROM)
 
 
 class _Run(Denoiser):
@@ -78,7 +78,7 @@ class _Run(Denoiser):
 
     def __init__(self, scene: Scene, calls: int) -> None:
         self._scene, self._calls = scene, calls
-        self._video: _Video | None = None
+        self._frames: Frames | None = None
 
     def denoise(self, x: Array, sigma: float) -> Array:
         x = real_array(x, "image")
@@ -88,83 +88,65 @@ class _Run(Denoiser):
         height, width, depth = cube_shape(x.shape)
         coloured = x.ndim == 4 or (self._scene == "colour" and depth == COLOURS)
         pixels = x.reshape(height, width, COLOURS if coloured else 1, -1)
-        if self._video is None or self._video.shape != pixels.shape:
-            self._video = _Video(pixels)
-        video = self._video
+        if self._frames is None or self._frames.shape != pixels.shape:
+            self._frames = Frames(pixels.shape)
+            self._flow, self._updates = Flow((pixels.shape[3], height, width)), 0
+        frames = self._frames
+        frames.load(pixels)
         # The errors of the three colours are much alike, so they add up in the brightness.
-        sigma *= 1.5 if coloured else 1
-        video.load(pixels, sigma)
+        sigma *= 1.2 if coloured else 1
 
         # A short run, or one from a good start, soon has frames that are clean enough to follow.
-        if self._calls < _LONG_TRACKS_FROM and video.brightness[:, ::3, ::3].std() > 5:
+        if self._calls < _LONG_TRACKS_FROM and (frames.brightness[:, ::3, ::3] / sigma).std() > 5:
             self._calls = _LONG_TRACKS_FROM
         calls, self._calls = self._calls, self._calls + 1
-        early = calls < _LONG_TRACKS_FROM
-        if not (early or video.updates):
+        if calls >= _LONG_TRACKS_FROM and not self._updates:
             for _ in range(3):
-                video.update_flow(scans=2, stride=1.0)
-        elif calls >= _FLOW_FROM and calls % 2 == 0:
+                self._update_flow(frames, sigma, scans=2, stride=1.0)
+        elif calls >= _FLOW_FROM and calls % (2 if calls < _SETTLED_FROM else 4) == 0:
             # One flow serves all colours, so colour can afford more scans.
-            video.update_flow(scans=pixels.shape[2], stride=2.0)
+            self._update_flow(frames, sigma, scans=3 if coloured else 2, stride=1.95)
 
-        size = _SIZES[0 if early else calls % len(_SIZES)]
-        spacing = size // 2 if calls >= _DENSE_FROM else 3 * size // 4
-        tracks = cover(video.flow, (height, width), spacing, 2 if early else _LONGEST, turn=calls)
-        return video.thresholded(tracks, size, sigma).reshape(x.shape)
+        size, longest = 16, 2
+        if calls >= _LONG_TRACKS_FROM:
+            size, longest = _SIZES[calls % len(_SIZES)], _LENGTHS[calls % len(_LENGTHS)]
+        trust = _TRUST if calls >= _SETTLED_FROM and frames.has_result else 0.0
+        is_dense = calls >= _DENSE_FROM
+        spacing = size // 2 if is_dense else _SPACINGS[size]
+        tracks = cover(self._flow, (height, width), spacing, longest, turn=calls)
+        _shrink(frames, tracks, size, sigma * (_DENSE_THRESHOLD if is_dense else 1), trust)
+        return frames.result().reshape(x.shape)
+
+    def _update_flow(self, frames: Frames, sigma: float, scans: int, stride: float) -> None:
+        coarse = 4 if self._updates < _COARSE_UPDATES else 0
+        self._flow.update(frames.brightness, sigma, scans, coarse, stride)
+        self._updates += 1
 
 
-class _Video:
-    """An H×W×C×T video as the kernels want it: mirrored planes in units of sigma, and its flow."""
-
-    def __init__(self, pixels: Array) -> None:
-        self.shape: Shape = pixels.shape
-        height, width, channels, count = pixels.shape
-        self.flow, self.updates = Flow((count, height, width)), 0
-        padded = count, height + 2 * MARGIN, width + 2 * MARGIN
-        self._frames, self._sums = np.empty((2, channels, *padded), np.float32)
-        self._weights = np.empty(padded, np.float32)
-        self._colours, self._last = dct_basis(channels), pixels
-        self._least_rows = 2**17 // pixels[0].size
-
-    @property
-    def brightness(self) -> Array:
-        return np.asarray(self._frames[0, :, MARGIN:-MARGIN, MARGIN:-MARGIN])
-
-    def load(self, pixels: Array, sigma: float) -> None:
-        mixing, rows = self._colours / np.float32(sigma), self._frames.shape[2]
-        in_strips(spread_frames, rows, pixels, mixing, self._frames, least=self._least_rows)
-
-    def update_flow(self, scans: int, stride: float) -> None:
-        coarse = 4 if self.updates < _COARSE_UPDATES else 0
-        self.flow.update(self.brightness, scans, coarse, stride)
-        self.updates += 1
-
-    def thresholded(self, tracks: Tracks, size: int, sigma: float) -> Array:
-        """The denoised video. The odd pixel that no patch covers keeps its last value."""
-        totals = self._sums, self._weights
-        for total in totals:
-            total.fill(0)
-        transform = (0,) * size, *_shifted_dct(size), _dct_in_time(), _per_threshold(size)
-        for order, bounds in tracks.batches(size):
-            batch = tracks.spans, tracks.centres, order, bounds
-            in_strips(threshold_tracks, len(bounds) - 1, self._frames, *transform, *batch, *totals)
-        mixing = np.ascontiguousarray(self._colours.T * np.float32(sigma))
-        last, out = self._last, np.empty(self.shape, np.float32)
-        in_strips(gather_frames, len(out), *totals, mixing, last, out, least=self._least_rows)
-        self._last = out
-        return out
+def _shrink(frames: Frames, tracks: Tracks, size: int, sigma: float, trust: float) -> None:
+    """Add the denoised patches of all the `tracks` to the sums of the `frames`."""
+    longest = tracks.centres.shape[1]
+    given, totals = (frames.noisy, frames.clean, trust), (frames.sums, frames.weights)
+    transform = (0,) * size, *_shifted_dct(size), _dct_in_time(longest)
+    per_threshold = _per_threshold(size, longest) / np.float32(sigma)
+    for order, bounds in tracks.batches(size):
+        batch = tracks.spans, tracks.centres, order, bounds
+        in_strips(
+            shrink_tracks, len(bounds) - 1, *given, *transform, per_threshold, *batch, *totals
+        )
 
 
 @cache
-def _per_threshold(size: int) -> Array:
-    """One over the threshold, for each colour, frequency in time and frequency in the patch.
+def _per_threshold(size: int, longest: int) -> Array:
+    """Sigma over the threshold, for each colour, frequency in time and frequency in the patch.
 
     Scenes hold less where they change from frame to frame, and far less in fine detail of colour.
     """
     fineness = np.hypot(*np.indices((size, size))).ravel() / size
-    brightness, colour = 2.3 + 0.3 * fineness, 1.3 + 4.5 * fineness
-    in_time = 1 + 0.04 * np.arange(_LONGEST)
-    in_time[0] = 0.8
+    brightness, colour = 2.28 + 0.4 * fineness, 1.7 + 3.7 * fineness
+    brightness[0] *= 1.18
+    in_time = 1 + 0.024 * np.arange(longest)
+    in_time[0] = 0.84
     thresholds = np.array([brightness, colour, colour])[:, None] * in_time[:, None]
     return np.asarray(1 / thresholds, np.float32)
 
@@ -179,17 +161,17 @@ def _shifted_dct(size: int) -> tuple[Array, Array]:
     frequencies, samples = np.ogrid[:size, :size]
     cosines = np.cos(np.pi / size * frequencies * (samples + 0.5 - shifts))
     cosines *= np.sqrt(np.where(frequencies, 2, 1) / size)
-    taper = np.kaiser(size, 1.5)
+    taper = np.kaiser(size, 2.6)
     analyse, restore = np.linalg.inv(cosines), cosines * taper
     bases = aligned_empty((PHASES, 4, size, size))
-    bases[:] = np.stack([analyse.swapaxes(1, 2), analyse, restore, restore.swapaxes(1, 2)], axis=1)
+    bases[:] = np.stack([analyse.swapaxes(1, 2), analyse, restore.swapaxes(1, 2), restore], axis=1)
     return bases, np.outer(taper, taper).astype(np.float32)
 
 
 @cache
-def _dct_in_time() -> Array:
+def _dct_in_time(longest: int) -> Array:
     """The DCT and its inverse for every length of track, each in the corner of a square."""
-    matrices = np.zeros((_LONGEST + 1, 2, _LONGEST, _LONGEST), np.float32)
-    for length in range(1, _LONGEST + 1):
+    matrices = np.zeros((longest + 1, 2, longest, longest), np.float32)
+    for length in range(1, longest + 1):
         matrices[length, :, :length, :length] = dct_basis(length), dct_basis(length).T
     return matrices

@@ -84,6 +84,10 @@ class _Run(Denoiser):
     """Singular values are halved at this multiple of the largest that noise alone would give."""
     momentum = 0.0
     """The share of the last change that is made again. From one half on, the solver oscillates."""
+    emphasis = 0.0
+    """What the solver added to the last result counts this much extra in finding the structure.
+    Otherwise a picture's groups tend to find only the structure that they themselves left. In a
+    video much of what is added is the mask's pattern, so there it counts less."""
 
     def __init__(self, turn: int = 0) -> None:
         self._calls = turn * self.calls_per_turn
@@ -127,9 +131,11 @@ class _Run(Denoiser):
         scene = self._with_four_axes(x)
         ranks = np.arange(1, len(self._basis) + 1, dtype=np.float32)[:, None]
         units = np.float32(sigma) * ranks**_CHANNEL_DECAY
-        channels = padded(_channels_of(scene, self._basis / units))
-        threshold = self.threshold * self._groups.noise_edge
-        noise = self._groups.noise_in(channels, threshold)
+        channels = judged = padded(_channels_of(scene, self._basis / units))
+        if self.emphasis and self._results:
+            emphasised = self._with_four_axes(x + self.emphasis * (x - self._results[1]))
+            judged = padded(_channels_of(emphasised, self._basis / units))
+        noise = self._groups.noise_in(channels, judged, self.threshold * self._groups.noise_edge)
         noise = np.tensordot((self._basis * units).T, noise, 1)[..., : len(scene), : scene.shape[1]]
         return np.asarray(scene - noise.transpose(2, 3, 0, 1), order="C").reshape(x.shape)
 
@@ -141,31 +147,43 @@ class _PictureRun(_Run):
     grow into stripes. *Dither*, noise added to the picture that is matched on, drowns them out.
     """
 
-    levels = Schedule(iterations=48, first=0.7, last=0.65, damping=2.3, refines=True)
+    levels = Schedule(iterations=48, first=0.9, last=0.47, damping=3.4, refines=True)
     groupings = (
-        Grouping(4, 3, 16, (1, 32, 32)),
-        Grouping(6, 5, 32, (1, 32, 32)),
-        Grouping(9, 8, 64, (1, 32, 48)),
+        Grouping(4, 4, 16, (1, 24, 16)),
+        Grouping(6, 6, 32, (1, 48, 48)),
+        Grouping(12, 11, 64, (1, 32, 32)),
+        Grouping(3, 3, 16, (1, 32, 32)),
+        Grouping(8, 8, 32, (1, 24, 32)),
+        Grouping(5, 5, 32, (1, 64, 64)),
+        Grouping(9, 9, 64, (1, 48, 48)),
     )
-    threshold = 0.95
+    calls_per_turn = 1
+    threshold = 0.91
+    emphasis = 0.45
+    _FINE_SIGMA = 0.06
+    """Over sigma, for the patch DCT that follows. It errs in other ways than groups do."""
     _COARSE = 4
     """The side of a pixel of the coarse copy."""
-    _DITHER, _COARSE_SIGMA = (0.4, 0.85), (0.2, 0.7)
+    _DITHER, _COARSE_SIGMA = (0.3, 0.6), (0.15, 0.65)
     """Over sigma, where the *noisiness*, sigma over the contrast, is zero and where it is one."""
 
     def __init__(self, turn: int = 0) -> None:
         super().__init__(turn)
-        self._coarse_dct = PatchDct().begin("grey")
+        self._fine_dct, self._coarse_dct = PatchDct().begin("grey"), PatchDct().begin("grey")
         self._noisiness = 0.0
 
     def _grouped(self, frames: Array, grouping: Grouping, turn: int) -> Groups:
         self._noisiness = 1 / max(float(frames.std()), 1)
         guide, strength = padded(frames), float(np.interp(self._noisiness, (0, 1), self._DITHER))
         guide += strength * np.random.default_rng(turn).standard_normal(guide.shape, np.float32)
-        return Groups(guide, grouping, turn)
+        groups = Groups(guide, grouping, turn)
+        # A patch that is taller than the picture holds the same noise in several rows.
+        groups.noise_edge *= max(grouping.size / frames.shape[1], 1) ** 0.25
+        return groups
 
     def _denoised(self, x: Array, sigma: float) -> Array:
         fine, side = super()._denoised(x, sigma).reshape(cube_shape(x.shape)), self._COARSE
+        fine = self._fine_dct.denoise(fine, self._FINE_SIGMA * sigma)
         height, width, depth = fine.shape
         whole = np.pad(fine, [(0, -height % side), (0, -width % side), (0, 0)], "symmetric")
         coarse = whole.reshape(len(whole) // side, side, -1, side, depth).mean(axis=1).mean(axis=2)
@@ -200,7 +218,7 @@ class _VideoRun(_Run):
     """
 
     levels = Schedule(
-        iterations=45, first=0.22, last=0.3, floor=0.045, damping=1.6, caution=0.07, refines=True
+        iterations=45, first=0.3, last=0.25, floor=0.03, damping=1.6, caution=0.02, refines=True
     )
     groupings = (
         Grouping(8, 7, 32, (8, 8, 16)),
@@ -211,9 +229,10 @@ class _VideoRun(_Run):
         Grouping(5, 5, 32, (8, 8, 16), depth=3),
     )
     calls_per_turn = 1
-    threshold = 1.3
+    threshold = 1.15
+    emphasis = -0.3
     momentum = 0.4
-    _MOTION_SHARE = 0.42
+    _MOTION_SHARE, _MOTION_SIGMA = 0.28, 1.1
     _TURNS_PER_FLOW = 32
 
     def __init__(self, turn: int = 0) -> None:
@@ -233,7 +252,8 @@ class _VideoRun(_Run):
 
     def _denoised(self, x: Array, sigma: float) -> Array:
         result = super()._denoised(x, sigma)
-        result += self._MOTION_SHARE * (self._motion.denoise(x, sigma) - result)
+        followed = self._motion.denoise(x, self._MOTION_SIGMA * sigma)
+        result += self._MOTION_SHARE * (followed - result)
         return result
 
 

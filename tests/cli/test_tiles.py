@@ -45,15 +45,32 @@ def test_tiles_match_the_whole(csimg, patchy, camera, method):
     assert_no_seam(image - truth, [whole - truth])
 
 
-def test_tiles_that_follow_motion_are_as_good_as_the_whole(csimg, patchy):
-    """One iteration more or less tips choices of motion, so the whole scene has several results."""
-    csimg.json("sense video.npy --operator cacti -o capture.npz")
-    line = "capture.npz --truth video.npy"
+def test_tiles_that_follow_motion_leave_no_seam(csimg, patchy):
+    """Where the patches lie tips choices of motion, so the whole scene has several results."""
+    np.save("mask.npy", mask := np.random.default_rng(0).integers(0, 2, patchy.shape))
+    np.save("y.npy", y := (mask * patchy).sum(axis=2))
+    line = "y.npy --mask mask.npy --raw"
     (plain, whole), (tiled, image) = csimg.solved(line), csimg.solved(f"{line} --tile 40")
-    assert tiled["psnr_db"] > plain["psnr_db"] - 0.1
     assert tiled["noise_std"] == plain["noise_std"]
-    others = (csimg.solved(f"{line} --iterations {plain['iterations'] + k}")[1] for k in (-1, 1))
-    assert_no_seam(image - patchy, [it - patchy for it in (whole, *others)])
+    wholes = np.array([whole] * 4)
+    for left in (1, 2, 3):
+        camera = cs.operator("cacti", mask=mask[:, left:])
+        wholes[left, :, left:] = cs.reconstruct(y[:, left:], camera).image
+    assert_no_seam(image - patchy, wholes - patchy)
+
+
+def test_tiles_that_follow_motion_are_as_good_as_the_whole(patchy):
+    """Where the wall's edge falls among the patches sways either by 0.5 dB, so it is moved."""
+    losses = []
+    for left in range(12):
+        video = patchy[:, left:]
+        camera = cs.operator("cacti", shape=video.shape)
+        results = (
+            next(cs.reconstruct_many([camera @ video], camera, tile=it)) for it in (None, 40)
+        )
+        whole, tiled = (cs.psnr(video, result.image, 255) for result in results)
+        losses.append(whole - tiled)
+    assert np.mean(losses) < 0.1
 
 
 def assert_no_seam(error, untiled_errors):

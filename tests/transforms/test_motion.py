@@ -130,6 +130,16 @@ def test_following_motion_beats_smoothing(step, lead):
     assert score(video)[0] > score(video, transform="tv")[0] + lead
 
 
+@pytest.mark.parametrize("count", [14, 22])
+def test_what_stands_still_looks_still_through_many_frames(count):
+    video = pan(texture((64, 96)), (0, 0), 64, count)
+    for t in range(count):
+        video[40:56, 2 * t : 2 * t + 16, t] = 250
+    still = score(video, 10)[1].image[:24]
+    assert np.abs(still - still.mean(axis=2, keepdims=True)).mean(axis=(0, 1)).max() < 1.5
+    assert np.ptp(still.mean(axis=(0, 1))) < 0.01 * still.mean()
+
+
 def test_diffusion_does_not_smear_a_fast_pan():
     video = pan(texture((96, 300)), (0, 28), 96)
     frame_by_frame = score(video, transform="tv:depth_weight=0")[0]

@@ -54,29 +54,32 @@ def test_a_group_holds_the_nearest_patches_of_all(photograph, grouping):
         assert np.allclose(np.sort(distances[t, i, j]), nearest, rtol=1e-3)
 
 
-@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize(("count", "is_judged_apart"), [(1, False), (3, False), (1, True)])
 @pytest.mark.parametrize("grouping", GROUPINGS)
-def test_the_matrix_products_shrink_singular_values_as_an_svd_does(photograph, grouping, count):
+def test_the_matrix_products_shrink_singular_values_as_an_svd_does(
+    photograph, grouping, count, is_judged_apart
+):
     frames = frames_for(grouping, photograph)
     channels = np.stack([frames, frames[::-1] / 2, frames[:, ::-1] / 3][:count])
     groups, threshold = Groups(frames, grouping, turn=0), 4.0
+    judged = channels + np.sin(channels) if is_judged_apart else channels
     sums, counts = np.zeros((2, *channels.shape))
     for group in groups.corners:
         places = [
             np.s_[:, t : t + grouping.depth, i : i + grouping.size, j : j + grouping.size]
             for t, i, j in zip(*np.unravel_index(group[:, 0], frames.shape), strict=True)
         ]
-        patches = np.array([channels[place] for place in places], float)
-        patches[:, 0] -= patches[:, 0].mean(axis=(1, 2, 3), keepdims=True)
-        rows = (patches - patches.mean(axis=0)).reshape(len(places), -1)
-        u, s, vt = np.linalg.svd(rows, full_matrices=False)
-        energy = np.sum(s**2) / patches[:, 0].size
-        b = 1 / (1 + ((s / threshold) ** 2 / (1 - 0.5 / (1 + energy))) ** 2)
+        patches = np.array([[it[place] for place in places] for it in (judged, channels)], float)
+        patches[:, :, 0] -= patches[:, :, 0].mean(axis=(2, 3, 4), keepdims=True)
+        basis, rows = (patches - patches.mean(axis=1, keepdims=True)).reshape(2, len(places), -1)
+        s, u = np.linalg.eigh(basis @ basis.T)
+        energy = np.sum(s) / patches[0, :, 0].size
+        b = 1 / (1 + (s / threshold**2 / (1 - 0.62 / (1 + energy / 2))) ** 2)
         b = 3 * b**2 - 2 * b**3
-        for place, noise in zip(places, u * (s * b) @ vt, strict=True):
+        for place, noise in zip(places, u * b @ u.T @ rows, strict=True):
             sums[place] += noise.reshape(sums[place].shape)
             counts[place] += 1
-    found = groups.noise_in(channels, threshold)
+    found = groups.noise_in(channels, judged, threshold)
     assert np.allclose(found, sums / np.maximum(counts, 1), atol=0.02)
 
 
@@ -122,6 +125,11 @@ def test_it_beats_the_fast_default(photograph, kind):
 @pytest.mark.parametrize("snr", [30, 20, 10])
 def test_it_is_no_worse_than_the_default_in_noise(photograph, snr):
     assert gain(photograph, cs.operator("hadamard", shape=photograph.shape), snr) > -0.1
+
+
+def test_noise_in_many_readings_of_a_soft_picture_is_not_taken_for_structure(photograph):
+    soft = ndimage.gaussian_filter(photograph, 1.5)
+    assert gain(soft, cs.operator("hadamard:ratio=0.4", shape=soft.shape), 20, effort=1) > -0.1
 
 
 @pytest.mark.parametrize("kind", ["stars", "smooth"])

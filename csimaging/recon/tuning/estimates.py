@@ -82,7 +82,7 @@ class Estimates:
         """A sharper prior loses more by a false alarm, so it heeds only noise that was plain."""
         heeded = self.certain or self.noise > self.error / 2
         # It also recovers what passes for grain in a clean photograph, though not the rest.
-        grain = 1.4 * max(self.grain - 0.2, 0)
+        grain = 0.65 * max(self.grain - 0.25, 0)
         return replace(self, contrast=contrast, noise=self.noise * heeded, grain=grain, doubt=0.0)
 
     def _level(self, sigma: float, rho: float) -> Level:
