@@ -30,8 +30,9 @@ from csimaging.recon.validation import brightest_strip
 
 FAULTS = (
     *("unmeasured", "saturation", "column_major", "samples", "trigger", "slow_detector", "pairing"),
-    *("swapped_pairs", "mosaic", "orientation", "dispersion", "mask_shift", "dead_time", "drift"),
-    *("dark_level", "outliers", "ripple", "polarity", "brightness", "model_error", "order"),
+    *("swapped_pairs", "mosaic", "orientation", "dispersion", "mask_shift", "dwell", "dead_time"),
+    *("drift", "dark_level", "outliers", "ripple", "polarity", "brightness", "model_error"),
+    "order",
 )
 """The modules of `faults`. A large fault hides a small one, so those that upset most come first."""
 
