@@ -102,15 +102,25 @@ def real() -> None:
     files = data("lensless-real/rawdata_hand_sample.tif"), data("lensless-real/psf_sample.tif")
     with tempfile.TemporaryDirectory() as folder:
         command = *CSIMG, "reconstruct", files[0], "--psf", files[1], "--json", "--force"
-        settings = {"Default": (), "`binning=1`": ("--operator", "lensless:binning=1")}
+        settings = {
+            "Default": (),
+            "`--report`": ("--report", f"{folder}/hand.html"),
+            "`binning=1`": ("--operator", "lensless:binning=1"),
+        }
         runs = (
             (name, process(*command, "-o", f"{folder}/hand.png", *flags))
             for name, flags in settings.items()
         )
         table(
-            "Setting | Result | Seconds | Peak GiB",
+            "Setting | Result | Seconds | Processor seconds | Peak GiB",
             (
-                (name, "×".join(map(str, run.record["shape"])), run.seconds, run.gibibytes)
+                (
+                    name,
+                    "×".join(map(str, run.record["shape"])),
+                    run.seconds,
+                    run.cpu_seconds,
+                    run.gibibytes,
+                )
                 for name, run in runs
             ),
         )

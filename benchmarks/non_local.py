@@ -1,15 +1,10 @@
-"""The `nonlocal` prior beside the default: in noise, where nothing repeats, and on video.
+"""The `nonlocal` prior beside the default: in noise, where nothing repeats, and in colour."""
 
-Times are in processor seconds. Set CSIMG_THREADS=1 and OPENBLAS_NUM_THREADS=1.
-"""
-
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import skimage.data
 from common import data, picture, run_sections, table, variable
-from peers import gap_tv
 from scipy import ndimage
 
 import csimaging as cs
@@ -19,8 +14,6 @@ from csimaging.core.operator import scene_kind
 Rows = Iterator[tuple[object, ...]]
 
 TEST_PICTURES = range(37, 69, 4)
-BENCHMARKS = {"traffic": "traffic48", "runner": "runner40", "drop": "drop40"}
-CLIPS = {"tuning": ("calendar", "walk"), "test": ("foliage", "tennis")}
 GAINS = "Default | `nonlocal` | Least gain"
 
 
@@ -81,37 +74,9 @@ def clip(name: str) -> cs.Array:
     return variable(f"clips/{name}.npz:orig")[..., :8]
 
 
-def video() -> None:
-    camera = cs.operator("cacti", mask=variable("video/traffic48_cacti.mat:mask"))
-    methods: list[Callable[[cs.Array], cs.Array]] = [
-        lambda y: gap_tv(y, camera),
-        lambda y: cs.reconstruct(y, camera).image,
-        lambda y: cs.reconstruct(y, camera, transform="nonlocal").image,
-    ]
-    scenes = {
-        name: variable(f"video/{file}_cacti.mat:orig")[..., :8] for name, file in BENCHMARKS.items()
-    }
-    for use, names in CLIPS.items():
-        scenes |= {f"{name} ({use})": clip(name).mean(axis=2) for name in names}
-    # Compiling is not timed.
-    cs.reconstruct(camera @ scenes["drop"], camera, transform="nonlocal", iterations=2)
-
-    def rows() -> Rows:
-        for name, scene in scenes.items():
-            y, scores, seconds = camera @ scene, [], []
-            for method in methods:
-                began = time.process_time()
-                image = method(y)
-                seconds.append(time.process_time() - began)
-                scores.append(scene_psnr(scene, image, 255, "video"))
-            yield name, *scores, seconds[-1], f"{seconds[-1] / seconds[0]:.1f}"
-
-    table("Scene | GAP-TV | Default | `nonlocal` | Seconds | Over GAP-TV's", rows())
-
-
 def colour_video() -> None:
     def rows() -> Rows:
-        for name in CLIPS["test"]:
+        for name in ("foliage", "tennis"):
             scene = clip(name)[64:192, 64:192]
             for spec in ("cacti", "cacti:bayer=rggb"):
                 yield name, spec, *both(scene, cs.operator(spec, shape=scene.shape))
@@ -120,4 +85,4 @@ def colour_video() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(noise, cameras, plain, video, colour_video)
+    run_sections(noise, cameras, plain, colour_video)

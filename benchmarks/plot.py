@@ -1,4 +1,4 @@
-"""Draws docs/psnr-time.png from the points that `stills.py speed` and `video.py simulated` kept."""
+"""Draws docs/psnr-time.png from the points that `stills.py speed` and `video.py six` kept."""
 
 import json
 from pathlib import Path

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 from common import data, keep_points, picture, run_sections, table, timed, variable
@@ -16,22 +16,27 @@ from csimaging.core.metrics import quality
 Rows = Iterator[tuple[object, ...]]
 Shot = tuple[cs.Operator, cs.Array, cs.Array]
 """A camera, its snapshot, and the truth."""
-SCENES = {"traffic": "traffic48", "runner": "runner40", "drop": "drop40"}
+SCENES = {"kobe": 32, "traffic": 48, "runner": 40, "drop": 40, "crash": 32, "aerial": 32}
+"""The standard scenes and their frames."""
+TUNED_ON, FIRST_ONLY = ("traffic", "runner", "drop"), ("runner", "drop")
+"""Published figures for the latter two cover only their first snapshots."""
 CLIPS = {"calendar": "tune", "walk": "tune", "foliage": "test", "tennis": "test"}
 PICTURES = "test037", "test049", "test061"
 """The made scenes are drawn from these, on which nothing was tuned."""
 
 
+def standard(scene: str, name: str) -> cs.Array:
+    return variable(f"video/{scene}{SCENES[scene]}_cacti.mat:{name}")
+
+
 def snapshots(scene: str) -> Iterator[Shot]:
-    mask, meas, orig = (
-        variable(f"video/{SCENES[scene]}_cacti.mat:{v}") for v in ("mask", "meas", "orig")
-    )
-    for k in range(meas.shape[2]):
+    mask, meas, orig = (standard(scene, name) for name in ("mask", "meas", "orig"))
+    for k in range(1 if scene in FIRST_ONLY else meas.shape[2]):
         yield cs.operator("cacti", mask=mask), meas[..., k].copy(), orig[..., 8 * k : 8 * k + 8]
 
 
 def standard_mask() -> cs.Array:
-    return variable("video/traffic48_cacti.mat:mask")
+    return standard("traffic", "mask")
 
 
 def shot(truth: cs.Array) -> Shot:
@@ -111,18 +116,8 @@ def clip_shots(use: str) -> Iterator[tuple[str, Shot]]:
             yield f"{name}, frames {label}", shot(grey[..., frames])
 
 
-def standard() -> None:
-    scenes = ((scene, next(snapshots(scene))) for scene in SCENES)
-    beside_gap_tv("First snapshot", scenes, "default", "diffusion")
-
-
 def clips() -> None:
-    for use in ("tune", "test"):
-        beside_gap_tv(f"Clips to {use} on", clip_shots(use), "default", "diffusion")
-
-
-def clips_nonlocal() -> None:
-    beside_gap_tv("Clips to test on", clip_shots("test"), "nonlocal")
+    beside_gap_tv("Test clip", clip_shots("test"), "default", "diffusion", "nonlocal")
 
 
 def made() -> None:
@@ -134,38 +129,43 @@ def made() -> None:
     beside_gap_tv("Made scene", scenes(), "default", "diffusion")
 
 
-def simulated() -> None:
-    repeated = {"GAP-TV": 1, "diffusion": 5, "default": 1, "nonlocal": 1}
-
-    def rows() -> Rows:
-        for scene in SCENES:
-            shots = list(snapshots(scene))
-            found = {
-                method: np.array([measure(method, *shot, repeats) for shot in shots])
-                for method, repeats in repeated.items()
-            }
-            points = {method: [tuple(values[0])] for method, values in found.items()}
+def six() -> None:
+    """The standard benchmark. It also keeps the points of the plot."""
+    methods = "GAP-TV", "diffusion", "default", "nonlocal"
+    found = np.empty((len(SCENES), len(methods), 2))
+    for row, scene in zip(found, SCENES, strict=True):
+        shots = list(snapshots(scene))
+        each = np.array([[measure(method, *shot) for method in methods] for shot in shots])
+        row[:] = each.mean(axis=0)
+        if scene in TUNED_ON:
+            points = {method: [tuple(it)] for method, it in zip(methods, each[0], strict=True)}
             points["nonlocal"].insert(0, measure("nonlocal:effort=0.25", *shots[0]))
-            points["nonlocal"].append(measure("nonlocal:effort=2", *shots[0]))
             keep_points(scene, points)
-            baseline = np.median(found["GAP-TV"][:, 0])
-            for method, (times, scores) in ((name, values.T) for name, values in found.items()):
-                seconds = np.median(times)
-                yield (
-                    scene,
-                    method,
-                    scores[0],
-                    scores.mean(),
-                    f"{seconds:.3g}",
-                    f"{seconds / baseline:.3g}",
-                )
+    seconds = found[..., 0].mean(axis=0)
+    table(
+        f"Method | {' | '.join(SCENES)} | Mean | Seconds each | Over GAP-TV's",
+        (
+            (method, *scores, scores.mean(), time, time / seconds[0])
+            for method, scores, time in zip(methods, found[..., 1].T, seconds, strict=True)
+        ),
+    )
 
-    table("Scene | Method | First snapshot | All snapshots | Seconds each | Over GAP-TV's", rows())
+
+def many_frames() -> None:
+    """The test scenes through a random mask of 14 frames, and one of 22."""
+
+    def scenes() -> Iterator[tuple[str, Shot]]:
+        for count, scene in product((14, 22), (it for it in SCENES if it not in TUNED_ON)):
+            truth = standard(scene, "orig")[..., :count]
+            camera = cs.operator("cacti", shape=truth.shape)
+            yield f"{scene}, {count} frames", (camera, camera.forward(truth), truth)
+
+    beside_gap_tv("Scene", scenes(), "default")
 
 
 def noisy() -> None:
     def rows() -> Rows:
-        scenes = {scene: next(snapshots(scene)) for scene in SCENES}
+        scenes = {scene: next(snapshots(scene)) for scene in TUNED_ON}
         scenes |= {name: shot(clip(name).mean(axis=2)[..., :8]) for name in ("foliage", "tennis")}
         scenes |= {f"pan of {v} pixels": shot(pan(PICTURES[1], v)) for v in (15, 50)}
         for name, (camera, y, truth) in scenes.items():
@@ -221,4 +221,4 @@ def real() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(standard, clips, made, noisy, colour, simulated, clips_nonlocal, real)
+    run_sections(six, clips, made, many_frames, noisy, colour, real)
