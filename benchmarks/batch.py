@@ -79,7 +79,7 @@ def two_against_one(name: str, write: Callable[[int], str]) -> tuple[object, ...
         each = min(run(trial, 1).record["seconds"] for _ in range(2)) / TRIAL
         line = write(count := round(BATCH_SECONDS / each))
         rounds = np.array([(run(line, 1).seconds, run(line, 2).seconds) for _ in range(ROUNDS)])
-        most = ceiling(write(count // 12))
+        most = ceiling(write(max(count // 12, 1)))
     one, two = rounds.mean(axis=0)
     return name, count, one, two, one / two, ", ".join(f"{a / b:.2f}" for a, b in rounds), most
 
