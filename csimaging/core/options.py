@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -59,6 +60,7 @@ class Option:
             raise InputError(f"The option {self.name} takes {self.expects}, not {value!r}.")
 
 
+@cache
 def options_of(plugin: type) -> dict[str, Option]:
     """The options of a plugin class, in the order of its signature."""
     scope = vars(sys.modules[plugin.__module__]) if plugin.__module__ in sys.modules else {}

@@ -115,3 +115,72 @@ def test_pooling_weighs_motions_by_their_likeness_and_certainty():
         )
         expected = np.linalg.solve(weighted.sum(axis=0), (weighted @ motions[near]).sum(axis=0))
         np.testing.assert_allclose(pooled[:2, at], expected[:, 0], atol=1e-4)
+
+
+def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, vectors):
+    """The twin of `match` for one frame: the motions, their certainties and their mismatches."""
+    rows, columns = vectors.shape[3:]
+    motions, step = np.moveaxis(vectors, 2, -1).astype(float), 1 - 2 * back
+    own, mismatch = motions[t, back], np.zeros((rows, columns))
+    certainties, slopes = np.zeros((rows, columns, 2, 2)), np.gradient(frames[t], axis=(0, 1))
+    height, width = np.subtract(frames.shape[1:], 2 * _flow_kernel.MARGIN)
+
+    def compared(centre, motion):
+        """The mismatch, the slopes of the patch, and its difference from where it lands."""
+        places = np.indices((8, 8)).reshape(2, -1) + centre[:, None] - 4 + _flow_kernel.MARGIN
+        y, x = centre + motion
+        if not (-2 <= y <= height + 2 and -2 <= x <= width + 2):
+            return 1.5 * usual, np.zeros((2, 64)), np.zeros(64)
+        landed = ndimage.map_coordinates(frames[t + step], places + motion[:, None], order=1)
+        difference = landed - frames[t][*places]
+        return np.mean(difference**2), np.array([it[*places] for it in slopes]), difference
+
+    for i in range(rows)[:: -1 if upwards else 1]:
+        above, below = own[max(i - 1, 0)].copy(), own[min(i + 1, rows - 1)].copy()
+        best, chosen = own[i, -1 if upwards else 0].copy(), {}
+        for j in range(columns)[:: -1 if upwards else 1]:
+            centre = 4 * np.array([i, j]) + 2
+            lands = np.clip((centre + own[i, j]) // 4, 0, [rows - 1, columns - 1]).astype(int)
+            returning = -motions[t + step, 1 - back, *lands]
+            steady = -motions[t, 1 - back, i, j] if 0 <= t - step < len(frames) else returning
+            coarse = 2 * coarser[t, back, :, i // 2, j // 2]
+            rivals = best, (below if upwards else above)[j], returning, steady, coarse
+            best = beaten = own[i, j].copy()
+            fit = compared(centre, best)
+            for rival in rivals if fit[0] > content * usual else ():
+                if min(np.abs(rival - best).sum(), np.abs(rival - beaten).sum()) > 0.7:
+                    trial, beaten = compared(centre, rival), rival
+                    if trial[0] < fit[0]:
+                        beaten, best, fit = best, rival, trial
+            chosen[j] = best, fit, [above[j], below[j], returning, steady]
+        for j, (best, (error, gradient, difference), around) in chosen.items():
+            apart = np.array(around + [chosen.get(j + k, [best])[0] for k in (-1, 1)]) - best
+            weights = 1 / (1 + 0.67 * (apart**2).sum(axis=1))
+            pull, structure = 4.5 * (error + 1e-4), 4 * gradient @ gradient.T
+            stiffened = structure + pull * (weights.sum() + 1e-3) * np.eye(2)
+            move = np.linalg.solve(stiffened, pull * weights @ apart - 4 * gradient @ difference)
+            own[i, j], mismatch[i, j] = best + np.clip(stride * move, -1, 1), error
+            structure /= error + 1e-4 + 0.44 * usual
+            certainties[i, j] = structure + (0.043 * np.trace(structure) + 1e-3) * np.eye(2)
+    return own, certainties, mismatch
+
+
+@pytest.mark.parametrize(("back", "upwards"), [(0, False), (1, False), (0, True), (1, True)])
+@pytest.mark.parametrize("content", [0.0, 1.0])
+def test_matching_takes_the_best_known_motion_and_refines_it(back, upwards, content):
+    count, rows, columns, margin = 3, 5, 18, 2 * _flow_kernel.MARGIN
+    frames = 4 * ndimage.gaussian_filter(noise((count, 4 * rows + margin, 4 * columns + margin)), 1)
+    vectors, coarser = 3 * noise((count, 2, 2, rows, columns), 1), noise((count, 2, 2, 3, 9), 2)
+    usual, mismatch = np.float32([0.5, 0.6, 0.7]), np.zeros((count, 2, rows, columns), np.float32)
+    field = np.zeros((_flow_field.PLANES, count + 1, rows, columns), np.float32)
+    settings = back, upwards, content, 1.5
+    twins = [
+        matched_by_numpy(frames, coarser, usual[t], t, *settings, vectors) for t in (back, back + 1)
+    ]
+    _flow_kernel.match(frames, coarser, usual, *settings, vectors, mismatch, field, 0, 2)
+    for pair, (motions, certainties, errors) in enumerate(twins):
+        entries = certainties.reshape(rows, columns, 4)[..., [0, 1, 3]]
+        planes = np.dstack([motions, entries, (certainties @ motions[..., None])[..., 0]])
+        np.testing.assert_allclose(np.dstack(field[:, 1 + pair]), planes, rtol=1e-3, atol=2e-2)
+        np.testing.assert_allclose(np.dstack(vectors[pair + back, back]), motions, atol=1e-3)
+        np.testing.assert_allclose(mismatch[pair + back, back], errors, atol=1e-3)

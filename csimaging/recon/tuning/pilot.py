@@ -76,7 +76,9 @@ class Pilot:
         errors: Array = self.readings - self.shown.predict(x)
         return without_brightness(errors, self._light) if ignore_brightness else errors
 
-    def steps(self, share: float, reserved: int = 0) -> Iterator[Step]:
+    def steps(
+        self, share: float, reserved: int = 0, fast_fall: float = _FAST_FALL
+    ) -> Iterator[Step]:
         """Run this `share` of the planned iterations, and more while the error still falls fast.
 
         Sigma is on course for its last value when only the `reserved` iterations are left.
@@ -96,7 +98,7 @@ class Pilot:
             yield step
             if may_go_on and self.remaining in (0, third):
                 error = self._relative_error(step.estimate)
-                falls_fast = _EXACT < error < _FAST_FALL**third * before
+                falls_fast = _EXACT < error < fast_fall**third * before
                 if falls_fast and len(self.levels) < most:
                     self.remaining, driver.planned = third, driver.planned + third
                 before = error

@@ -19,6 +19,9 @@ from csimaging.recon.tuning.estimates import typical
 from csimaging.recon.tuning.pilot import Pilot, PilotResult
 
 _PILOT_SHARE = 0.6
+_FAST_FALL = 0.93
+"""A stricter limit than other pilots have. On any slow scene the error falls about as sigma does,
+to 0.95 of itself in an iteration, and a longer run would then gain little for its time."""
 _RUN = 40
 """Of this many consecutive readings, the dimmest is held out. One in four runs gives another."""
 _LEAST_READINGS = 2**10
@@ -50,7 +53,7 @@ def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
     """Run a pilot whose first held-out readings are the `dim` ones."""
     told, mean = pilot.known.certain, float(pilot.whole.measurements.mean())
     plain = _plainest(pilot, dim)
-    for step in pilot.steps(_PILOT_SHARE):
+    for step in pilot.steps(_PILOT_SHARE, fast_fall=_FAST_FALL):
         errors = pilot.errors(step.estimate, ignore_brightness=False).astype(np.float64)
         readings, errors = pilot.readings - errors / 2, errors / pilot.known.gain
         pilot.known = known = replace(pilot.known, error=typical(errors[dim:]))
