@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from csimaging.analysis.paper import EXPERIMENTS, PAPER_FIGURES, PAPER_PICTURES
 from csimaging.analysis.paper.findings import ENOUGH_DRAWS, VERDICT_RULE, Claim, Findings
 from csimaging.analysis.paper.study import ITERATIONS, M, N
+from csimaging.core.processes import in_processes
 from csimaging.io.atomic import atomic_write
 from csimaging.io.write import write_scene
 from csimaging.report import page, plots, viewer
@@ -40,14 +42,10 @@ class PaperFolder:
 
     def add(self, experiment: str, findings: Findings) -> None:
         """Write an experiment's files, and bring the page and the table of claims up to date."""
-        for name, chart in findings.charts.items():
-            write_chart_csv(self._folder / f"{name}.csv", chart)
-            with atomic_write(self._folder / f"{name}.png") as file:
-                file.write(plots.chart_png(chart))
-        for name, (_, pixels) in findings.pictures.items():
-            write_scene(self._folder / f"{name}.png", pixels, "grey", data_range=255)
+        jobs = partial(_figures, findings), partial(self._write_files, findings)
+        figures, _ = in_processes(jobs)
         self.claims += [(experiment, claim) for claim in findings.claims.values()]
-        self._sections[experiment] = tag("div", _figures(findings), id=experiment)
+        self._sections[experiment] = tag("div", figures, id=experiment)
         write_csv(
             self._table,
             ("experiment", "claim", "test", "measured", "passed", "draws", "verdict"),
@@ -57,6 +55,14 @@ class PaperFolder:
             ],
         )
         self._write_page()
+
+    def _write_files(self, findings: Findings) -> None:
+        for name, chart in findings.charts.items():
+            write_chart_csv(self._folder / f"{name}.csv", chart)
+            with atomic_write(self._folder / f"{name}.png") as file:
+                file.write(plots.chart_png(chart))
+        for name, (_, pixels) in findings.pictures.items():
+            write_scene(self._folder / f"{name}.png", pixels, "grey", data_range=255)
 
     def _write_page(self) -> None:
         notes = []

@@ -1,6 +1,7 @@
 """A picture from 10% Gaussian measurements, under the DCT of overlapping patches."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -68,17 +69,16 @@ def run(study: Study) -> Findings:
 class _Trial:
     """One reconstruction, scored as it goes."""
 
-    def __init__(self, truth: Array, advance: Callable[[], None]) -> None:
-        self._truth, self._advance = truth, advance
+    def __init__(self, truth: Array) -> None:
+        self._truth = truth
         self.psnr: list[float] = []
         self.errors: list[float] = []
         self.image = np.zeros_like(truth)
 
-    def __call__(self, step: Step) -> None:
+    def score(self, step: Step) -> None:
         self.psnr.append(psnr(self._truth, step.estimate, 255))
         self.errors.append(length(step.projected - self._truth) ** 2)
         self.image = step.estimate
-        self._advance()
 
 
 def _draw(
@@ -89,10 +89,11 @@ def _draw(
     prior = registry.transform("patch-dct", stride=2)
     steps = {"gap": 1.0, "ait": 1 / A.norm() ** 2}
 
-    def advance() -> None:
+    def advance(trial: _Trial, step: Step) -> None:
+        trial.score(step)
         progress(sum(len(trial.psnr) for trial in trials) / (len(trials) * _ITERATIONS))
 
-    trials = [_Trial(truth, advance) for _ in _RUNS]
+    trials = [_Trial(truth) for _ in _RUNS]
     for (snr, name), trial in zip(_RUNS, trials, strict=True):
         y = simulate(truth, A, snr=snr, seed=seed)
         solve(
@@ -102,7 +103,7 @@ def _draw(
             solver=registry.solver(name, sparsity=_KEPT, step_size=steps[name]),
             start=A.first_guess(y),
             iterations=_ITERATIONS,
-            callback=trial,
+            callback=partial(advance, trial),
         )
     return trials
 

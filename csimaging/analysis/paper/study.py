@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from csimaging.core import registry
 from csimaging.core.arrays import Array
 from csimaging.core.errors import DataWarning, InputError
 from csimaging.core.operator import Operator
+from csimaging.core.processes import in_processes
 from csimaging.core.stream import Stream
 from csimaging.recon.reconstruct import reconstruct
 from csimaging.recon.result import Result
@@ -98,8 +100,8 @@ class Study:
     def each_draw(self, work: Callable[[int], Item], until: float = 1.0) -> list[Item]:
         """`work` for each seed, with progress from zero to `until`."""
         found = []
-        for seed in self.seeds:
-            found.append(work(seed))
+        for result in in_processes([partial(work, seed) for seed in self.seeds]):
+            found.append(result)
             self.progress(until * len(found) / self.draws)
         return found
 
