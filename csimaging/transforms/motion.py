@@ -19,7 +19,7 @@ from csimaging.transforms._frames import Frames
 from csimaging.transforms._motion_kernel import PHASES, shrink_tracks
 from csimaging.transforms._tracks import Tracks, cover
 
-_SCHEDULE = Schedule(iterations=46, first=0.58, last=0.5, floor=0.016, damping=1.8)
+_SCHEDULE = Schedule(iterations=47, first=0.58, last=0.5, floor=0.016, damping=1.8)
 _SIZES, _LENGTHS = (8, 8, 8, 16, 8), (8, 16)
 """The sides of the patches, and the most frames in a track. Each kind takes turns."""
 _SPACINGS = {8: 7, 16: 12}
@@ -32,7 +32,7 @@ _FLOW_FROM = 4
 _LONG_TRACKS_FROM = 8
 _SETTLED_FROM = 20
 """From then on the last result has its say, and the flow is updated half as often."""
-_DENSE_FROM = 43
+_DENSE_FROM = 44
 """From then on patches overlap by half, and the threshold is `_DENSE_THRESHOLD` times as high."""
 _DENSE_THRESHOLD = 1.37
 _COARSE_UPDATES = 4
