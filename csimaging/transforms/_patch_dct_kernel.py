@@ -61,8 +61,8 @@ def threshold_patches(
     """Write rows `start` to `stop` of the thresholded `plane`, which is mirrored at its edges.
 
     A patch is used if the column just past it is `phase` modulo the step, and the row just past it
-    is `phase` modulo `row_step`. Soft thresholding averages patches evenly. Hard thresholding
-    keeps each patch's mean, and weights the patch by one over the number of coefficients kept.
+    is a multiple of `row_step`. Soft thresholding averages patches evenly. Hard thresholding keeps
+    each patch's mean, and weights the patch by the reciprocal of the number of coefficients kept.
     """
     size, step, (height, width) = len(taps), len(steps), plane.shape
     left = (phase - 1) % step + 1 - size
@@ -88,7 +88,7 @@ def threshold_patches(
                 slot = row + size
                 at = i * step * pitch + j * LANES
                 _enter(pixels, at, pitch, taps, steps, spectra, _place(j, slot, taps))
-                if row >= start and (row + 1 - phase) % row_step == 0:
+                if row >= start and (row_step == 1 or (row + 1) % row_step == 0):
                     weight = _filter(spectra, j, slot + 1, taps, limit, soft, coefficients, sums)
                 store(weights, _place(j, slot, taps) // size, weight)
                 at = i * (size + 1) * pitch + LARGEST + j * LANES

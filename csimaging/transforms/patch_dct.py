@@ -15,9 +15,6 @@ from csimaging.transforms._patch_dct_kernel import LARGEST, Taps, threshold_patc
 _THRESHOLD = 2.7
 """The hard threshold, in standard deviations of the noise."""
 
-_EVERY_ROW_FROM = 24
-"""From this call of `denoise` on, a run skips no rows of patches, which would now cost 0.1 dB."""
-
 _BAND_VALUES = 2**21
 """A large scene is taken apart into planes in bands of about this size, to save memory."""
 
@@ -48,7 +45,7 @@ class PatchDct(Transform):
             raise InputError(f"The stride must lie in 1..{size}, the patch size, not {stride}.")
         self._size, self._stride = size, stride
         self._shape: Shape | None = None
-        self._steps, self._phase = (stride, stride), 0
+        self._column_step, self._phase = stride, 0
 
     def analyze(self, x: Array) -> Array:
         """Planes × patch rows × patch columns × size × size."""
@@ -76,41 +73,39 @@ class PatchDct(Transform):
         return np.broadcast_to(first, coefficients.shape)
 
     def shrink(self, x: Array, threshold: float) -> Array:
-        return self._fused(x, threshold, True, 0, (self._stride, self._stride))
+        return self._fused(x, threshold, True, 0, self._stride)
 
     def denoise(self, x: Array, sigma: float) -> Array:
         if self._stride == 1:
-            self._phase += 1
-            if self._phase == _EVERY_ROW_FROM:
-                self._steps = 1, self._steps[1]
-        return self._fused(x, _THRESHOLD * sigma, False, self._phase, self._steps)
+            self._phase = (self._phase + 1) % self._column_step
+        return self._fused(x, _THRESHOLD * sigma, False, self._phase, self._column_step)
 
     def schedule(self, scene: Scene) -> Schedule:
         return Schedule(iterations=56, first=0.85) if scene in ("grey", "colour") else Schedule()
 
     def begin(self, scene: Scene) -> "PatchDct":
-        """Return a copy that skips two columns of patches in three, and at first every other row.
+        """Within a run, `denoise` takes every third column of patches in turn.
 
-        They take turns and the iteration averages over them, so that costs almost no quality.
+        The iteration averages over the turns, so that costs almost no quality.
         """
         run = PatchDct(self._size, self._stride)
         if self._stride == 1:
-            run._steps = max(1, self._size // 4), max(1, 3 * self._size // 8)
+            run._column_step = max(1, 3 * self._size // 8)
         return run
 
-    def _fused(self, x: Array, threshold: float, soft: bool, phase: int, steps: Shape) -> Array:
+    def _fused(self, x: Array, threshold: float, soft: bool, phase: int, step: int) -> Array:
         x = real_array(x, "image")
         if threshold <= 1e-30:
             return x.copy()
-        size, (down, across) = self._size, steps
-        settings = float(threshold), soft, (0,) * size, (0,) * across, phase, down
+        size, stride = self._size, self._stride
+        settings = float(threshold), soft, (0,) * size, (0,) * step, phase, stride
         band = max(_BAND_VALUES * len(x) // x.size, 16 * size)
         if x.ndim < 3 or len(x) <= 2 * band:
             planes = to_planes(x)
             return from_planes(_thresholded(planes, 0, planes.shape[1], settings), x.ndim)
         out = np.empty_like(x)
         for top in range(0, len(x), band):
-            above, bottom = max(top - size, 0) // down * down, min(top + band, len(x))
+            above, bottom = max(top - size, 0) // stride * stride, min(top + band, len(x))
             planes = to_planes(x[above : bottom + size])
             rows = top - above, bottom - above
             out[top:bottom] = from_planes(_thresholded(planes, *rows, settings), x.ndim)

@@ -6,12 +6,12 @@ import skimage.data
 import csimaging as cs
 
 
-def by_scipy(image, size, stride, rule, rows=slice(None), columns=slice(None)):
+def by_scipy(image, size, stride, rule, columns=slice(None)):
     """One patch at a time. `rule` gives the kept coefficients and the patch's weight."""
     lead = size - stride
     padded = np.pad(image.astype(float), (lead, size - 1), "symmetric")
     sums, weights = np.zeros((2, *padded.shape))
-    for i in range(0, padded.shape[0] - size + 1, stride)[rows]:
+    for i in range(0, padded.shape[0] - size + 1, stride):
         for j in range(0, padded.shape[1] - size + 1, stride)[columns]:
             patch = np.s_[i : i + size, j : j + size]
             kept, weight = rule(scipy.fft.dctn(padded[patch], norm="ortho"))
@@ -51,13 +51,12 @@ def test_colour_gains_from_the_correlation_of_its_channels():
 
 
 @pytest.mark.parametrize("shape", [(19, 101), (2, 3), (40, 1)])
-def test_the_rows_and_columns_of_patches_take_turns_in_a_run(shape):
+def test_a_run_takes_every_third_column_of_patches_in_turn(shape):
     image = np.random.default_rng(0).normal(0, 8, shape).cumsum(axis=1).astype(np.float32)
     run = cs.transform("patch-dct").begin("grey")
-    results = [run.denoise(image, 11) for _ in range(30)]
-    for turn, row_step in ((0, 2), (1, 2), (2, 2), (29, 1)):
-        used = slice(turn % row_step, None, row_step), slice(turn % 3, None, 3)
-        assert np.allclose(results[turn], by_scipy(image, 8, 1, hard, *used), atol=1e-3)
+    for turn in (1, 2, 3):
+        columns = slice((turn - 1) % 3, None, 3)
+        assert np.allclose(run.denoise(image, 11), by_scipy(image, 8, 1, hard, columns), atol=1e-3)
 
 
 @pytest.mark.parametrize("stride", [1, 3])
