@@ -117,6 +117,7 @@ class Acquisition:
             kind=self.kind,
             snapshots=self.snapshots,
             measurements=reported_readings(self.operator),
+            command=self.request.command(self.source),
             notes=list(self.notes),
             warnings=list(self.warnings),
         )

@@ -52,6 +52,7 @@ class Findings:
     """A file's arrays, how `reconstruct` would read it, and what looks wrong.
 
     `needs` says why `reconstruct` could not go on with these flags, where nothing is at fault.
+    `command` is the line that reconstructs the file, with any flags that the readings call for.
     """
 
     file: str
@@ -65,6 +66,7 @@ class Findings:
     order: str | None = None
     pairing: str | None = None
     needs: str | None = None
+    command: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

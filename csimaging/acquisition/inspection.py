@@ -1,10 +1,12 @@
 """What can be said about a file without reconstructing it, even if it makes no camera yet."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from csimaging.acquisition import cameras
+from csimaging.acquisition.completion import completed, square_scene
 from csimaging.acquisition.findings import Findings
 from csimaging.acquisition.inputs import Inputs, Options
 from csimaging.acquisition.loading import acquire, names_a_capture
@@ -13,7 +15,7 @@ from csimaging.acquisition.request import Request
 from csimaging.calibration import Calibration, diagnose_without_camera
 from csimaging.calibration.faults.samples import samples_per_pattern
 from csimaging.calibration.models.conventions import are_pairs, convention_of
-from csimaging.core.arrays import Array
+from csimaging.core.arrays import Array, describe
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 
@@ -31,8 +33,14 @@ def inspect_file(source: str, request: Request) -> Findings:
         if names_a_capture(source):
             raise
         bare = error.__cause__ if isinstance(error.__cause__, InputError) else error  # no notes
-        return _without_camera(source, request, str(bare))
-    return acquisition.findings()
+        findings, whole = _without_camera(source, request, str(bare)), completed(source, request)
+        return replace(findings, command=whole.command(source) if whole else None)
+    findings = acquisition.findings()
+    if findings.warnings and findings.pairing and (other := completed(source, request)):
+        second = acquire(source, other).findings()
+        if len(second.warnings) < len(findings.warnings):
+            findings.command = second.command
+    return findings
 
 
 def _without_camera(source: str, request: Request, obstacle: str) -> Findings:
@@ -80,13 +88,11 @@ def _look_for_an_order(findings: Findings, y: Array, plugin: type, options: Opti
     shape = options.get("shape")
     if y.ndim == 1 and (samples := samples_per_pattern(y)) > 1:
         findings.notes.append(f"The trace moves in steps of {samples}. Give --samples {samples}.")
+    if not (scene := shape or square_scene(len(y))):
+        return True
     if shape is None:
-        # A complete scan of a square: a reading, or a pair of them, for each pixel.
-        side = math.isqrt(len(y) if math.isqrt(len(y)) ** 2 == len(y) else len(y) // 2)
-        if len(y) not in (side**2, 2 * side**2) or side & (side - 1):
-            return True
-        findings.notes.append(f"Judged the readings as all patterns of a {side}×{side} scene.")
-    if found := convention_of(y, plugin, shape or (side, side)):
+        findings.notes.append(f"Judged the readings as all patterns of a {describe(scene)} scene.")
+    if found := convention_of(y, plugin, scene):
         order = next(iter(found.orders), None)
         findings.add(Calibration(order=order, pairing=found.pairing, notes=(found.note,)))
     return shape is None or (len(y) <= math.prod(shape) and not options.get("split"))

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -25,6 +26,9 @@ ARRAY_FLAGS = ("mask", "matrix", "psf")
 
 NOISE_FLAGS = ("snr", "photons")
 """The flags that add noise to simulated readings."""
+
+IN_MEMORY = "the array"
+"""Stands for a file's name where an array was given in its place."""
 
 _BYTES_PER_VALUE = 48
 """What the lightest reconstruction holds for each value of the scene."""
@@ -64,6 +68,9 @@ class Request:
         """The request for a caller's keyword arguments, among which files may be paths."""
         names, plain = [field.name for field in fields(cls)], dict[str, Any]()
         for name, value in flags.items():
+            name = "transform" if name == "prior" and "transform" not in flags else name
+            if name in ("ratio", "holdout") and isinstance(value, str):
+                value = parsed_share(name, value)
             if name not in names:
                 raise InputError(f"There is no flag {name!r}. {suggestion(name, names)}")
             plain[name] = os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -101,6 +108,17 @@ class Request:
         """Those of these flags that were given."""
         return [name for name in names if getattr(self, name) is not None]
 
+    def command(self, source: str, *more: str) -> str | None:
+        """The `csimg reconstruct` line that asks for this, unless arrays or objects were given."""
+        words = ["csimg", "reconstruct", f"./{source}" if source.startswith("-") else source]
+        for name in self.given(*(field.name for field in fields(self))):
+            value = "x".join(map(str, self.shape or ())) if name == "shape" else getattr(self, name)
+            if not isinstance(value, str | int | float):
+                return None
+            if (name, value) != ("solver", "gap"):
+                words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+        return None if source == IN_MEMORY else shlex.join([*words, *more])
+
     def refuse(self, names: tuple[str, ...], reason: str) -> None:
         """Raise InputError if one of these flags was given, since it would do nothing."""
         for name in self.given(*names):
@@ -116,6 +134,18 @@ def check_scene(shape: Shape) -> None:
         raise InputError(f"The scene is too large: {error}") from None
     size = _BYTES_PER_VALUE * math.prod(shape)
     require_memory(size, f"A scene of {describe(shape)}", "Crop or bin it.")
+
+
+def parsed_share(flag: str, text: str) -> float:
+    """`0.25` or `25%` as 0.25."""
+    number = text.strip()
+    try:
+        return float(f"{number[:-1].rstrip()}e-2" if number.endswith("%") else number)
+    except ValueError:
+        several = " To try several, use csimg compare." * (flag == "ratio" and "," in text)
+        raise InputError(
+            f"--{flag} takes one share, such as 0.25 or 25%, not {text!r}.{several}"
+        ) from None
 
 
 def _parsed_shape(text: str) -> Shape:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from csimaging.acquisition.request import IN_MEMORY
 from csimaging.core.arrays import REAL_SCENES_ONLY, squeezed
 from csimaging.core.errors import InputError
 from csimaging.io.formats import TEXT_SUFFIXES
@@ -59,7 +60,7 @@ class VariablePicker:
     def open(cls, source: Any, decimal: str | None, notes: list[str]) -> "VariablePicker":
         """Open `FILE`, `FILE:VARIABLE` or an array. A file's other variables stay within reach."""
         if not isinstance(source, str):
-            return cls("the array", _in_memory(source), notes)
+            return cls(IN_MEMORY, _in_memory(source), notes)
         path, name = split_argument(source)
         whole = name is not None and path.suffix.lower() not in TEXT_SUFFIXES
         contents = open_file(path if whole else source, decimal=decimal)
@@ -192,7 +193,7 @@ class VariablePicker:
 
 
 def _in_memory(values: Any) -> Contents:
-    sparse, path = hasattr(values, "tocsr"), Path("the array")
+    sparse, path = hasattr(values, "tocsr"), Path(IN_MEMORY)
     values = values if sparse else np.atleast_1d(values)
     if values.dtype.kind not in NUMERIC or not math.prod(values.shape):
         raise InputError(f"Give a file's name or an array of numbers, not {values!r:.60}.")

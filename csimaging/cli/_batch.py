@@ -40,6 +40,7 @@ def reconstruct_batch(
     batch = Batch(files, folder, request, format=format, tile=tile, force=setting.force)
     with closing(batch):
         _check_report(batch, setting)
+        log_findings(batch.notes, ())
         warnings.simplefilter("ignore", DataWarning)  # Each is shown with the name of its file.
         with setting.working("Reconstructing") as (executor, advance):
             batch.run(executor or WithSpareCores(len(batch.sources)), advance, _FileLog())

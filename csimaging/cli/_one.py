@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from csimaging.acquisition.completion import completed
 from csimaging.acquisition.inputs import Inputs
 from csimaging.acquisition.loading import acquire
 from csimaging.acquisition.request import Request
@@ -48,7 +49,15 @@ def reconstruct_one(
         method = inputs.method()
         check_name(named, [file, *inputs.files], setting.force)
         setting.check_report([file, *inputs.files])
-        acquisition = interruptibly(lambda: acquire(file, request))
+        try:
+            acquisition = interruptibly(lambda: acquire(file, request))
+        except InputError as error:
+            if not (whole := completed(file, request)):
+                raise
+            outputs = {"-o": output, "--format": format, "--report": setting.report}
+            more = [str(word) for flag in outputs.items() if flag[1] for word in flag]
+            line = whole.command(file, *more, *["--force"] * setting.force)
+            raise InputError(f"{error}\nThe readings fit this command:\n  {line}") from error
         path = destination(acquisition, named, inputs.files, setting.force, suffix)
         setting.check_report(acquisition.saving.inputs)
         run = Run(interruptibly(lambda: acquisition.calibrated(method)), method, path)
@@ -95,11 +104,12 @@ def _show_summary(record: dict[str, Any]) -> None:
     snapshots, scored = record["snapshots"], record["scored_snapshots"]
     several = f", from {snapshots} snapshots" if snapshots > 1 else ""
     some = f" ({scored} of {snapshots} snapshots have truth)" if scored < snapshots else ""
+    simulated = ", simulated" * record["simulated"]
     lines = (
         ("Scene", "shape", f"{describe(record['shape'])} {record['kind']}{several}"),
         ("Operator", "operator", "{operator}"),
         ("Method", "solver", "{solver} with {transform}"),
-        ("Measurements", "measurements", "{measurements} (ratio {ratio:.4g})"),
+        ("Measurements", "measurements", "{measurements} (ratio {ratio:.4g})" + simulated),
         ("Iterations", "iterations", "{iterations}" + " a snapshot" * (snapshots > 1)),
         ("Time", "seconds", "{seconds:.2f} s"),
         ("Noise", "noise_std", "{noise_std:.3g} in each measurement"),

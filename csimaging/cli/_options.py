@@ -7,6 +7,7 @@ import typer
 
 CAMERA, READINGS, SIMULATION = "The camera", "The readings", "Simulation"
 METHOD, OUTPUT, WORKERS = "The method", "Output", "Large jobs"
+PRIOR = "--transform", "--prior"
 
 
 def flag(help: str, metavar: str | None = None, *names: str, group: str | None = None) -> Any:
@@ -20,8 +21,8 @@ def output(help: str, metavar: str) -> Any:
     return flag(help, metavar, "--output", "-o", group=OUTPUT)
 
 
-def _in(group: str, metavar: str, help: str) -> Any:
-    return flag(help, metavar, group=group)
+def _in(group: str, metavar: str, help: str, *names: str) -> Any:
+    return flag(help, metavar, *names, group=group)
 
 
 Operator = Annotated[
@@ -40,7 +41,7 @@ Shape = Annotated[
     ),
 ]
 Ratio = Annotated[
-    float | None, _in(CAMERA, "SHARE", "Measurements for each pixel, in (0, 1]. Default: 0.1.")
+    str | None, _in(CAMERA, "SHARE", "Measurements for each pixel, as 0.25 or 25%. Default: 0.1.")
 ]
 Seed = Annotated[
     int | None, _in(CAMERA, "N", "Fixes random patterns and simulated noise. Default: 0.")
@@ -72,14 +73,12 @@ Snr = Annotated[
 
 Transform = Annotated[
     str | None,
-    _in(
-        METHOD, "NAME", "The prior: what scenes look like. Default: the one for this kind of scene."
-    ),
+    _in(METHOD, "NAME", "What scenes look like. Default: chosen by the readings.", *PRIOR),
 ]
 Solver = Annotated[str, _in(METHOD, "NAME", "The algorithm. Default: gap.")]
 Iterations = Annotated[int | None, _in(METHOD, "N", "How many to run. Default: the prior's own.")]
 Holdout = Annotated[
-    float | None,
+    str | None,
     _in(
         METHOD,
         "SHARE",

@@ -37,7 +37,8 @@ def command(
     """Say what a file holds, and what looks wrong.
 
     It lists the arrays, says how reconstruct would read them, and reports what calibration finds
-    in the mask and the readings. Give it the flags that reconstruct gets.
+    in the mask and the readings. It ends with the command that reconstructs the file. Give it any
+    flags of reconstruct that you know.
 
     Examples:
       csimg inspect snapshot.mat
@@ -81,6 +82,8 @@ def _show_findings(findings: "Findings") -> None:
         show(labelled(warning))
     if not findings.warnings:
         show("Nothing looks wrong" + (" in what could be checked." if findings.needs else "."))
+    if findings.command:
+        show(f"\nTo reconstruct it:\n  {findings.command}")
 
 
 def _range(entry: "Entry") -> str:

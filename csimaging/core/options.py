@@ -43,6 +43,12 @@ class Option:
     def takes_array(self) -> bool:
         return any(map(_is_array, _alternatives(self.annotation)))
 
+    @property
+    def words(self) -> list[str]:
+        """The words among its values, if its type lists them."""
+        values = (it for kind in _alternatives(self.annotation) for it in typing.get_args(kind))
+        return [value for value in values if isinstance(value, str)]
+
     def parse(self, text: str, load: Loader | None = None) -> Any:
         """Convert `text` to the option's type. An array is read from a file by `load`."""
         for kind in _alternatives(self.annotation):
@@ -86,10 +92,10 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     return name.strip(), settings
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that lists the choices, and the ones close to `word`."""
+def suggestion(word: str, choices: Iterable[str], meant: Sequence[str] = ()) -> str:
+    """A sentence that lists the choices, after what was likely `meant` or is close to `word`."""
     choices = list(choices)
-    close = get_close_matches(word.lower(), choices)
+    close = meant or get_close_matches(word.lower(), choices)
     guess = f"Did you mean {' or '.join(close)}? " if close else ""
     return f"{guess}The choices are: {', '.join(choices)}." if choices else "There are none."
 

@@ -79,7 +79,23 @@ def find(kind: Kind, name: str) -> Plugin:
         if name in (plugin.name, f"{plugin.package}/{plugin.name}"):
             return plugin
     names = dict.fromkeys(plugin.name for plugin in installed(kind))
-    raise InputError(f"No {kind} called {name!r} is installed. {suggestion(name, names)}")
+    hint = suggestion(name, names, _specs_with(kind, name.lower()))
+    if others := [it for it in CONTRACTS if any(name == plugin.name for plugin in installed(it))]:
+        hint = f"It is the name of one of the {others[0]}s. {hint}"
+    raise InputError(f"No {kind} called {name!r} is installed. {hint}")
+
+
+def _specs_with(kind: Kind, word: str) -> list[str]:
+    """The specs in which `word` is a listed choice of an option, or an accepted `name`."""
+    specs = []
+    for plugin in installed(kind):
+        with suppress(Exception):  # A stranger's plugin may refuse with an error of any type.
+            options = plugin.options()
+            keys = [key for key, option in options.items() if word in option.words]
+            specs += [f"{plugin.name}:{key}={word}" for key in keys]
+            if "name" in options and not options["name"].words and plugin.load()(name=word):
+                specs.append(f"{plugin.name}:name={word}")
+    return specs
 
 
 def built_in(kind: Kind, spec: str) -> str:

@@ -39,7 +39,7 @@ def write_batch_report(path: Path, whole: Mapping[str, Any], command: str) -> No
     page.write_page(
         path,
         "Partial batch" if whole["partial"] else "Batch",
-        f"Results in {whole['output']}",
+        f"Results in {Path(whole['output']).resolve().name}",
         tag("div", id=_mark(whole["output"])),
         page.notices(notes),
         page.tiles(counts | means),

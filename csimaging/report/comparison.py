@@ -10,36 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from csimaging.analysis.charts import Chart, Panel, Series
-from csimaging.core.arrays import Array, Scene
+from csimaging.core.arrays import Array
 from csimaging.io import display
 from csimaging.io.colour import cube_picture
 from csimaging.report import page, viewer
 from csimaging.report.markup import Content, tag
+from csimaging.report.means import METHOD, Cell, Mean, Means
 from csimaging.report.tables import write_csv
 
-_METHOD = ("operator", "transform", "solver")
 _MOST_ROWS = 12
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cell:
-    """One picture under one method. A cell that failed has an `error` in place of figures."""
-
-    picture: str
-    ratio: float
-    operator: str
-    transform: str
-    solver: str
-    psnr_db: float | None = None
-    ssim: float | None = None
-    seconds: float | None = None
-    iterations: int | None = None
-    error: str | None = None
-    # The rest is only for the page's pictures.
-    image: Array | None = field(default=None, compare=False)
-    truth: Array | None = field(default=None, compare=False)
-    kind: Scene = field(default="grey", compare=False)
-    data_range: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +52,7 @@ class ComparisonReport:
             self.title,
             page.notices(self.notes),
             page.section(chart.title, page.panels(chart)) if chart else None,
+            self._means(),
             self._pictures(),
             page.section("All cells", self._table()),
             page.provenance(self.command, self.settings),
@@ -84,48 +64,48 @@ class ComparisonReport:
         write_csv(path, names, ([getattr(cell, name) for name in names] for cell in self.cells))
 
     def chart(self) -> Chart | None:
-        """Mean PSNR against ratio and time, or None if no point has a score on every picture."""
-        scored = [cell for cell in self.cells if cell.error is None and cell.psnr_db is not None]
-        pictures = {cell.picture for cell in scored}
-        groups: dict[str, dict[float, list[Cell]]] = defaultdict(lambda: defaultdict(list))
-        for cell in scored:
-            groups[self._label(cell)][cell.ratio].append(cell)
-        by_ratio, by_time = [], []
-        for label, points in groups.items():
-            means = [
-                (
-                    100 * ratio,
-                    *np.array([(c.psnr_db, c.seconds) for c in cells], float).mean(axis=0),
-                )
-                for ratio, cells in sorted(points.items())
-                if {cell.picture for cell in cells} == pictures
-            ]
-            if finite := [point for point in means if math.isfinite(point[1])]:
-                percent, decibels, seconds = np.transpose(finite)
-                by_ratio.append(Series(label, percent, decibels))
-                by_time.append(Series(label, seconds, decibels))
-        if not by_ratio:
+        """The mean score against ratio and time, or None if no method scored every picture."""
+        means, lines = self.means, defaultdict(list)
+        for row in sorted(means.rows, key=lambda row: row.ratio):
+            if math.isfinite(score := means.score(row) or 0):
+                lines[self._label(row)].append((100 * row.ratio, score, row.seconds))
+        if not lines:
             return None
-        timed = any((np.asarray(series.x) > 0).any() for series in by_time)
+        points = {label: np.array(line, float).T for label, line in lines.items()}
+        by_ratio = [Series(label, it[0], it[1]) for label, it in points.items()]
+        by_time = [Series(label, it[2], it[1]) for label, it in points.items()]
+        timed = any((it[2] > 0).any() for it in points.values())
+        name, unit = self._score_name, f"{self._score_name} (dB)"
         panels = [
-            Panel("PSNR against ratio", "Measurements (% of pixels)", "PSNR (dB)", by_ratio),
-            Panel("PSNR against time", "Seconds", "PSNR (dB)", by_time, log_x=timed),
+            Panel(f"{name} against ratio", "Measurements (% of pixels)", unit, by_ratio),
+            Panel(f"{name} against time", "Seconds", unit, by_time, log_x=timed),
         ]
-        caption = "Each point is one ratio."
-        if len(pictures) > 1:
-            caption += (
-                f" It is the mean of {len(pictures)} pictures, and left out if one is missing."
-            )
-        return Chart("Quality and time", panels, caption)
+        caption = "Each point is one method at one ratio."
+        if means.pictures > 1:
+            caption += f" It is the mean of {means.pictures} files, and left out if one is missing."
+        has_ratios = not means.by_holdout or len({row.ratio for row in means.rows}) > 1
+        return Chart("Quality and time", panels if has_ratios else panels[1:], caption)
 
     @cached_property
-    def _varied(self) -> Sequence[str]:
-        varied = [key for key in _METHOD if len({getattr(cell, key) for cell in self.cells}) > 1]
-        return varied or _METHOD
+    def means(self) -> Means:
+        """Over the pictures, for each method and ratio."""
+        return Means(self.cells)
 
-    def _label(self, cell: Cell) -> str:
-        """What sets a cell's method apart from the others."""
-        return " · ".join(getattr(cell, key) for key in self._varied)
+    @property
+    def _score_name(self) -> str:
+        return "Hold-out" if self.means.by_holdout else "PSNR"
+
+    def _label(self, row: Cell | Mean) -> str:
+        """What sets a method apart from the others."""
+        rows = self.cells if isinstance(row, Cell) else self.means.rows
+        varied = [key for key in METHOD if len({getattr(it, key) for it in rows}) > 1]
+        return " · ".join(getattr(row, key) for key in varied or METHOD)
+
+    def _means(self) -> Content:
+        header, *rows = self.means.table()
+        if not rows or self.means.pictures < 2:
+            return None
+        return page.section(self.means.caption, page.table(header, rows, "cells"))
 
     def _pictures(self) -> Content:
         """A row for each picture and ratio: the truth, and then what each method made of it."""
@@ -144,7 +124,8 @@ class ComparisonReport:
         first = cells[0]
         scenes: list[tuple[str, Array | None, str | None]] = [("Truth", first.truth, None)]
         scenes += [
-            (self._label(it), it.image, page.number(it.psnr_db, ".2f", "dB")) for it in cells
+            (self._label(it), it.image, page.number(self.means.score(it), ".2f", "dB"))
+            for it in cells
         ]
         stills = [(name, _still(it, first), score) for name, it, score in scenes if it is not None]
         size = viewer.fitted(stills[0][1].shape, planes)
@@ -161,19 +142,20 @@ class ComparisonReport:
     def _table(self) -> Content:
         best: dict[tuple[str, float], float] = defaultdict(lambda: -math.inf)
         for cell in self.cells:
-            if cell.psnr_db is not None:
-                best[cell.picture, cell.ratio] = max(best[cell.picture, cell.ratio], cell.psnr_db)
-        header = "Picture", "Ratio", *map(str.title, _METHOD), "PSNR", "SSIM", "Time", "Iterations"
+            if (score := self.means.score(cell)) is not None:
+                best[cell.picture, cell.ratio] = max(best[cell.picture, cell.ratio], score)
+        figures = self._score_name, "SSIM", "Time", "Iterations"
         rows = [
             (
                 cell.picture,
                 f"{100 * cell.ratio:.4g}%",
-                *(getattr(cell, key) for key in _METHOD),
-                *_figures(cell, best[cell.picture, cell.ratio]),
+                *(getattr(cell, key) for key in METHOD),
+                *_figures(cell, self.means.score(cell), best[cell.picture, cell.ratio]),
             )
             for cell in self.cells
         ]
-        remark = "The best PSNR for each picture and ratio is in bold."
+        header = "Picture", "Ratio", *map(str.title, METHOD), *figures
+        remark = "The best score for each picture and ratio is in bold."
         return tag("p", remark, class_="aside"), page.table(header, rows, "cells")
 
 
@@ -186,11 +168,11 @@ def _still(scene: Array, cell: Cell) -> Array:
     return display.to_8bit(scene, cell.data_range)
 
 
-def _figures(cell: Cell, best: float) -> list[Content]:
+def _figures(cell: Cell, score: float | None, best: float) -> list[Content]:
     if cell.error is not None:
         return [tag("span", f"Failed: {cell.error}", class_="failed")]
     return [
-        tag("b" if cell.psnr_db == best else "span", page.number(cell.psnr_db, ".2f", "dB")),
+        tag("b" if score == best else "span", page.number(score, ".2f", "dB")),
         page.number(cell.ssim, ".3f"),
         page.duration(cell.seconds),
         page.number(cell.iterations, ","),

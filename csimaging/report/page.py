@@ -106,18 +106,19 @@ def panels(chart: Chart, spans: Sequence[plots.Span] = ()) -> Content:
     ]
 
 
+def facts(terms: Mapping[str, str]) -> Html:
+    """A list of names, each beside its text."""
+    return tag("dl", [(tag("dt", k), tag("dd", v)) for k, v in terms.items()], class_="facts")
+
+
 def provenance(command: str | None, settings: Mapping[str, object]) -> Html:
     """The command, settings and versions that reproduce a page."""
     versions = {"csimaging": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    facts = {name: str(value) for name, value in settings.items() if value is not None}
-    facts["Versions"] = ", ".join(f"{name} {version}" for name, version in versions.items())
-    facts["System"] = f"{platform.system()} {platform.machine()}"
-    return section(
-        "To reproduce",
-        tag("pre", command) if command else None,
-        tag("dl", [(tag("dt", k), tag("dd", v)) for k, v in facts.items()], class_="facts"),
-    )
+    known = {name: str(value) for name, value in settings.items() if value is not None}
+    known["Versions"] = ", ".join(f"{name} {version}" for name, version in versions.items())
+    known["System"] = f"{platform.system()} {platform.machine()}"
+    return section("To reproduce", tag("pre", command) if command else None, facts(known))
 
 
 def number(value: float | None, style: str, unit: str = "") -> str | None:

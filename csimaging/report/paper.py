@@ -15,12 +15,24 @@ from csimaging.report import page, plots, viewer
 from csimaging.report.markup import Content, tag
 from csimaging.report.tables import write_chart_csv, write_csv
 
-_SOURCE = (
-    "Yuan, Jiang and Wilford, “Convergence of the Generalized Alternating Projection Algorithm "
-    f"for Compressive Sensing”. Unless a claim says otherwise, the matrix is {M}×{N} and Gaussian, "
-    f"K = m* = 20, the error is ‖w − x*‖², and a run has at most {ITERATIONS} iterations. "
-    "GAP and AIT differ here because AAᵀ ≠ I; with permuted Hadamard rows they are one algorithm."
+_INTRODUCTION = (
+    "This page tests the claims of Yuan, Jiang and Wilford, “Convergence of the Generalized "
+    "Alternating Projection Algorithm for Compressive Sensing”. The paper recovers a sparse signal "
+    "x* from the measurements y = Ax*. Its two solvers, generalized alternating projection (GAP) "
+    "and adaptively iterative thresholding (AIT), repeat two moves: a step towards the "
+    "measurements, which gives w, and a threshold on w, which gives θ."
 )
+_TERMS = {
+    "K": f"The number of nonzeros among the signal's {N} samples. It is 20 unless stated.",
+    "m*": "The number of entries that the threshold keeps. It is K unless stated.",
+    "α": "The length of the step.",
+    "A": f"A Gaussian matrix of {M}×{N} unless stated. GAP and AIT differ only as AAᵀ ≠ I.",
+    "Error": f"‖w − x*‖², after at most {ITERATIONS} iterations.",
+    "60 dB": "Noise whose size is a thousandth of the measurements'.",
+    "Draw": "One random choice of the matrix, the signal and the noise.",
+    "Verdict": VERDICT_RULE,
+}
+_HEADER = "Claim", "A draw passes if", "Measured", "Verdict"
 
 
 class PaperFolder:
@@ -45,7 +57,9 @@ class PaperFolder:
         jobs = partial(_figures, findings), partial(self._write_files, findings)
         figures, _ = in_processes(jobs)
         self.claims += [(experiment, claim) for claim in findings.claims.values()]
-        self._sections[experiment] = tag("div", figures, id=experiment)
+        claims = page.table(_HEADER, map(_row, findings.claims.values()), "claims")
+        verdicts = page.section(f"The claims of the experiment “{experiment}”", claims)
+        self._sections[experiment] = tag("div", figures, verdicts, id=experiment)
         write_csv(
             self._table,
             ("experiment", "claim", "test", "measured", "passed", "draws", "verdict"),
@@ -60,7 +74,7 @@ class PaperFolder:
         for name, chart in findings.charts.items():
             write_chart_csv(self._folder / f"{name}.csv", chart)
             with atomic_write(self._folder / f"{name}.png") as file:
-                file.write(plots.chart_png(chart))
+                file.write(plots.chart_file(chart))
         for name, (_, pixels) in findings.pictures.items():
             write_scene(self._folder / f"{name}.png", pixels, "grey", data_range=255)
 
@@ -71,12 +85,11 @@ class PaperFolder:
         if (draws := self.claims[0][1].draws) < ENOUGH_DRAWS:
             notes.append(f"These verdicts rest on too few draws: {draws}, not {ENOUGH_DRAWS}.")
         tally = Counter(claim.verdict for _, claim in self.claims)
-        header = "Claim", "A draw passes if", "Measured", "Verdict"
         page.write_page(
             self.page,
             "The paper",
             "The paper's claims, measured",
-            tag("p", _SOURCE, class_="aside"),
+            tag("p", _INTRODUCTION),
             page.notices(notes),
             page.tiles(
                 {
@@ -86,19 +99,15 @@ class PaperFolder:
                     "Draws": str(draws),
                 }
             ),
-            page.section(
-                "Claims",
-                tag("p", VERDICT_RULE, class_="aside"),
-                page.table(header, [_row(*entry) for entry in self.claims], "claims"),
-            ),
+            tag("section", page.facts(_TERMS)),
             self._sections.values(),
             page.provenance(self._command, {}),
         )
 
 
-def _row(experiment: str, claim: Claim) -> list[Content]:
+def _row(claim: Claim) -> list[Content]:
     return [
-        tag("a", claim.statement, href=f"#{experiment}"),
+        tag("b", claim.statement),
         claim.test,
         claim.measured,
         [

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+SUFFIXES = {".png": ["Software"], ".svg": ["Date", "Creator"], ".pdf": ["CreationDate"]}
+"""The formats, each with the metadata that is left out so that a chart gives the same bytes."""
+
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _DASHES = ((), (5, 2), (1, 2), (6, 2, 1, 2))
@@ -31,6 +34,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.titlesize": 11,
     "font.size": 9.5,
     "grid.color": "#e6e8ec",
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "svg.hashsalt": "csimaging",
     "text.parse_math": False,
 }
@@ -85,11 +89,11 @@ def panel_svg(
             if stop - start > 0.012 * len(label) * (spans[-1].stop - spans[0].start):  # It fits.
                 middle, above = (start + stop) / 2, axes.get_xaxis_transform()
                 axes.text(middle, 1.02, label, transform=above, ha="center", size=8)
-        return _encoded(figure, format="svg", metadata={"Date": None, "Creator": None})
+        return _encoded(figure, ".svg")
 
 
-def chart_png(chart: Chart) -> bytes:
-    """A whole chart, with its titles and legend."""
+def chart_file(chart: Chart, suffix: str = ".png") -> bytes:
+    """A whole chart, with its titles and legend, in the format of one of the `SUFFIXES`."""
     from matplotlib.lines import Line2D
 
     styles, across = pens(chart), columns(chart)
@@ -106,7 +110,7 @@ def chart_png(chart: Chart) -> bytes:
         # A label that starts with an underscore would be dropped.
         labels = [f" {label}" for label in styles]
         figure.legend(keys, labels, loc="lower center", ncols=4, frameon=False)
-        return _encoded(figure, format="png", dpi=130, metadata={"Software": None})
+        return _encoded(figure, suffix, dpi=130)
 
 
 @contextmanager
@@ -120,9 +124,9 @@ def _figure(size: tuple[float, float]) -> Iterator["Figure"]:
         yield Figure(size)
 
 
-def _encoded(figure: "Figure", **options: Any) -> bytes:
+def _encoded(figure: "Figure", suffix: str, **options: Any) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, **options)
+    figure.savefig(file, format=suffix[1:], metadata=dict.fromkeys(SUFFIXES[suffix]), **options)
     return file.getvalue()
 
 

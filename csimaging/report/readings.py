@@ -12,6 +12,8 @@ from csimaging.report.markup import Content, tag
 
 _RAW, _CALIBRATED, _CHANGE = "As recorded", "After calibration", "Change"
 _MOST_LINES = 3
+_EVEN = 0.01
+"""A change that varies by less than this share of itself is the same for every reading."""
 
 
 def section(raw: Array, calibrated: Array | None, corrections: Sequence[str]) -> Content:
@@ -23,11 +25,14 @@ def section(raw: Array, calibrated: Array | None, corrections: Sequence[str]) ->
             versions[_CALIBRATED] = after
             if after.shape == versions[_RAW].shape:
                 versions[_CHANGE] = after - versions[_RAW]
+    change, remark = versions.get(_CHANGE, np.nan), None
+    if np.ptp(change) < _EVEN * np.abs(change).max():  # As a picture it would be one flat colour.
+        remark = tag("p", f"Every reading changed by {np.mean(versions.pop(_CHANGE)):+.4g}.")
     show = _pictures if all(map(_is_picture, versions.values())) else _lines
     untouched = None if len(versions) > 1 else tag("p", "No correction was applied.")
     done = tag("ul", [tag("li", it) for it in corrections], class_="corrections")
     return page.section(
-        "Readings and calibration", show(versions), done if corrections else untouched
+        "Readings and calibration", show(versions), remark, done if corrections else untouched
     )
 
 

@@ -54,6 +54,7 @@ class ReconstructionReport:
     scores: tuple[float, float | None] | None = None
     """PSNR and SSIM, where they are at hand. Otherwise they are computed from `truth`."""
     measurements: int | None = None
+    simulated: bool = False
     wavelengths: Array | None = None
     """Of a cube's bands, in nm."""
     readings: Array | None = None
@@ -125,14 +126,18 @@ class ReconstructionReport:
                 truth, result.image[..., : truth.shape[-1]], peak, self.kind
             )
         count = self.measurements
+        ratio = count and count / result.image.size
         return {
             "PSNR": page.number(decibels, ".2f", "dB"),
             "SSIM": page.number(similarity, ".3f"),
             "Spectral angle": page.number(result.spectral_angle, ".1f", "°"),
             "Hold-out": page.number(result.holdout_db, ".1f", "dB"),
             "Noise σ": page.number(result.noise_std, ".3g"),
-            "Measurements": page.number(count, ","),
-            "Ratio": page.number(count and count / result.image.size, ".1%"),
+            "Simulated readings" if self.simulated else "Measurements": page.number(count, ","),
+            # A binned sensor, or a full scan in pairs, has more readings than pixels.
+            "Readings for each pixel" if ratio and ratio > 1 else "Ratio": (
+                page.number(ratio, ".3g" if ratio and ratio > 1 else ".1%")
+            ),
             "Iterations": page.number(result.iterations, ","),
             "Time": page.duration(result.seconds),
         }

@@ -11,6 +11,7 @@ import numpy as np
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.blas import one_blas_thread
+from csimaging.io.read import split_argument
 from csimaging.recon.progress import Advance
 from csimaging.report.reconstruction import ReconstructionReport, back_projection
 from csimaging.workflows.run import Run
@@ -70,9 +71,10 @@ def write_run_report(path: Path, run: Run, command: str, advance: Advance) -> No
     scored = record["scored_snapshots"]
     method = {key.title(): record[key] for key in ("operator", "transform", "solver")}
     before = layer(lambda index: back_projection(corrected(index), camera), solved)
+    notes = " ".join(record["notes"])
     advance(0.5)
     ReconstructionReport(
-        title=acquisition.source,
+        title=_title(acquisition.source),
         result=result,
         kind="video" if as_video else acquisition.kind,
         before=before,
@@ -86,6 +88,13 @@ def write_run_report(path: Path, run: Run, command: str, advance: Advance) -> No
         measurements=record["measurements"] // (1 if as_video else solved),
         warnings=warnings,
         command=command,
-        settings=method | {"Notes": " ".join(record["notes"]) or None},
+        simulated=record["simulated"],
+        settings={"File": acquisition.source, **method, "Notes": notes or None},
     ).write(path)
     advance(1)
+
+
+def _title(source: str) -> str:
+    """The file's name without its folders."""
+    path, variable = split_argument(source)
+    return f"{path.name}:{variable}" if variable else path.name

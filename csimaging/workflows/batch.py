@@ -48,7 +48,8 @@ class Batch:
         inputs = Inputs(request)
         self._method = inputs.method()
         self.inputs = inputs.files + shared_files(request)
-        self.sources = expanded(arguments, self.inputs)
+        self.notes: list[str] = []
+        self.sources = expanded(arguments, self.inputs, self.notes)
         self._manifest = Manifest(folder)
         self._resume = Resume(self._manifest, request, format=self._suffix[1:], tile=tile)
         entries = self._manifest.entries

@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.inputs import Inputs
-from csimaging.acquisition.loading import acquire_scene, shared_files
-from csimaging.acquisition.request import Request
+from csimaging.acquisition.loading import acquire, acquire_scene, names_a_capture, shared_files
+from csimaging.acquisition.request import NOISE_FLAGS, Request
 from csimaging.core.errors import InputError, explain, prefixed
 from csimaging.execution.interrupts import interruptibly
 from csimaging.execution.scheduler import Scheduler
@@ -24,12 +25,22 @@ from csimaging.recon.result import Result
 from csimaging.recon.sampling import reported_readings
 from csimaging.workflows.sources import expanded
 
-_FIGURES = ("psnr_db", "ssim", "seconds", "iterations")
-_USUAL_RATIO, _MOST_PICTURED = 0.1, 12
+_FIGURES = ("psnr_db", "ssim", "seconds", "iterations", "holdout_db")
+_USUAL_RATIO, _USUAL_HOLDOUT, _MOST_PICTURED = 0.1, 0.05, 12
+_SIMULATED = (
+    "The pictures were taken for scenes, and their measurements were simulated. If they are what "
+    "your camera recorded, give --holdout 0.05."
+)
+_OF_MEASUREMENTS = "holdout", "shape", "dark", "samples", "raw"
+"""With any of these flags, a file is read as `csimg reconstruct` reads it."""
 
 
 class Comparison:
-    """Checks every plugin and flag ahead. An axis that is empty has the default alone."""
+    """Scores every method on every file. An axis that is empty has the default alone.
+
+    A scene is simulated and scored against itself. Measurements are scored on held-out readings.
+    Every plugin and flag is checked first. No folder gives one of the `outputs` as an input.
+    """
 
     def __init__(
         self,
@@ -39,6 +50,7 @@ class Comparison:
         operators: Sequence[str],
         transforms: Sequence[str],
         solvers: Sequence[str],
+        outputs: Sequence[Path] = (),
         keep_images: bool = False,
     ) -> None:
         def axis(values: Sequence[Any], default: Any = None) -> list[Any]:
@@ -55,13 +67,13 @@ class Comparison:
             inputs = Inputs(asked)
             self._methods[asked] = inputs.method()
             self.inputs += inputs.files
-        self.pictures = expanded(arguments, self.inputs)
+        self.pictures = expanded(arguments, [*self.inputs, *outputs], notes := list[str]())
         for picture in self.pictures:
             with reading(path := split_argument(picture)[0]):
                 path.stat()
         self.inputs += self.pictures
         self.planned = len(self.pictures) * len(self._cameras) * len(self._methods)
-        self.warnings: dict[str, None] = {}
+        self.warnings = dict.fromkeys(notes)
         self.only_bad_input = True
         """Whether each cell so far was refused as bad input."""
         self._pictured = self.pictures[:_MOST_PICTURED] if keep_images else []
@@ -69,8 +81,15 @@ class Comparison:
 
     @property
     def cells(self) -> list[dict[str, Any]]:
-        """The labels of each cell that has ended, with its figures or its error."""
-        return [cell for cell in self._cells if "error" in cell]
+        """The labels of each cell that has ended, with its figures or its error.
+
+        Those of one file are ranked by their hold-out scores, if they have any.
+        """
+        places = {picture: place for place, picture in enumerate(self.pictures)}
+        return sorted(
+            (cell for cell in self._cells if "error" in cell),
+            key=lambda cell: (places[cell["picture"]], -(cell.get("holdout_db") or -math.inf)),
+        )
 
     def run(self, executor: object, advance: Callable[[float], object]) -> None:
         """Fill in `cells`. Ctrl-C is passed on, and drops those that it cut short."""
@@ -87,12 +106,13 @@ class Comparison:
                 "operator": camera.operator or "default",
                 "transform": asked.transform or "default",
                 "solver": asked.solver,
+                "asked": (camera.ratio, camera.operator, asked.transform, asked.solver),
             }
             for asked in self._methods
         ]
         self._cells += cells
         try:
-            acquisition = interruptibly(lambda: acquire_scene(picture, camera))
+            acquisition = interruptibly(lambda: self._acquired(picture, camera))
             measured = interruptibly(lambda: [*map(acquisition.read, range(acquisition.snapshots))])
         except Exception as error:
             for cell in cells:
@@ -112,12 +132,33 @@ class Comparison:
             cell["ratio"] = float(f"{reached:.3g}") if missed and not camera.ratio else ratio
             cell["operator"] = operator
             cell["transform"] = asked.transform or default_transform(acquisition.operator)
+            if acquisition.origin != "scene":
+                method = replace(method, holdout=method.holdout or _USUAL_HOLDOUT)
             summary = Summary(acquisition.snapshots, acquisition.warnings)
             group = shared.group(
                 method, partial(self._accept, cell, summary, acquisition, not asked.transform)
             )
             tasks = (replace(task, fresh=True) for task in group.tasks)
             scheduler.add(replace(group, tasks=tasks, close=partial(self._close, cell, summary)))
+
+    def _acquired(self, picture: str, camera: Request) -> Acquisition:
+        """The file as a scene if it can be one, and otherwise as calibrated measurements."""
+        if camera.given(*_OF_MEASUREMENTS) or names_a_capture(picture):
+            found = acquire(picture, camera)
+        else:
+            try:
+                found = acquire_scene(picture, camera)
+            except InputError as as_a_scene:
+                try:
+                    found = acquire(picture, camera)
+                except InputError as error:
+                    if str(error) == str(as_a_scene):
+                        raise
+                    raise InputError(f"As a scene: {as_a_scene}\nAs readings: {error}") from None
+        if found.origin == "scene" and camera.psf and not camera.given(*NOISE_FLAGS):
+            self.warnings[_SIMULATED] = None
+        method = next(iter(self._methods.values()))
+        return found.calibrated(replace(method, holdout=method.holdout or _USUAL_HOLDOUT))
 
     def _note_twins(self, operator: str, acquisition: Acquisition) -> None:
         solvers = {method.solver.name for method in self._methods.values()}

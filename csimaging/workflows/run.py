@@ -102,6 +102,7 @@ class Run:
             "data_range": acquisition.data_range,
             "measurements": readings * summary.solved,
             "ratio": readings / math.prod(acquisition.scene_shape),
+            "simulated": acquisition.origin != "measurements",
             "partial": summary.partial,
             "snapshots": summary.solved,
             "scored_snapshots": summary.scored,

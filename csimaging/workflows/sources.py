@@ -1,6 +1,7 @@
 """Which files a batch reads, and the name of each one's result."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
@@ -16,12 +17,15 @@ _RELATIVES = ("", "-colour", "-partial")
 """A name brings these endings with it."""
 _LONGEST_STEM = 200
 """In bytes. File systems allow 255 for a whole name."""
+_SAMPLED_BYTES, _LEAST_NUMBERS, _MOST_WORDS = 2**18, 32, 10
+"""The start of a table has at least so many numbers, and at most so many words for each."""
 
 
-def expanded(arguments: Iterable[str], spare: Iterable[str | Path] = ()) -> list[str]:
+def expanded(arguments: Iterable[str], spare: Iterable[str | Path], notes: list[str]) -> list[str]:
     """The files named and those within the folders named, each once.
 
     A folder gives none of `spare`, nothing hidden, and nothing from a folder of results within it.
+    Nor does it give a text file of prose, which is mentioned in the `notes`.
     """
     skipped = {os.path.realpath(file) for it in spare for file in files_of(split_argument(it)[0])}
     sources: dict[tuple[str, str | None], str] = {}
@@ -29,6 +33,9 @@ def expanded(arguments: Iterable[str], spare: Iterable[str | Path] = ()) -> list
         found = [argument]
         if os.path.isdir(argument):  # noqa: PTH112 (never raises)
             found = [file for file in _within(argument) if os.path.realpath(file) not in skipped]
+            prose = [*filter(_is_prose, found)]
+            notes += [f"Left out {file}, which holds words and no table." for file in prose]
+            found = [file for file in found if file not in prose]
         if not found:
             raise InputError(
                 f"The folder {argument} holds nothing to reconstruct. Its files must end in one of "
@@ -101,6 +108,20 @@ def _then_numbered(names: list[str], stem: str) -> Iterator[str]:
 def _placed(path: Path) -> Path:
     """The absolute path. A link keeps its own name."""
     return Path(os.path.realpath(path.parent), path.name)
+
+
+def _is_prose(file: str) -> bool:
+    """Whether a .txt file is mostly words, with too few numbers to be a table."""
+    if not file.lower().endswith(".txt"):
+        return False
+    try:
+        with Path(file).open("rb") as stream:
+            start = stream.read(_SAMPLED_BYTES).replace(b"\0", b"")  # UTF-16 passes for ASCII.
+    except OSError:
+        return False
+    numbers = len(re.findall(rb"(?<![\w.])\d[\d.]*", start))
+    words = len(re.findall(rb"(?<![\d.])[A-Za-z\x80-\xff]{2,}", start))
+    return words > numbers and (numbers < _LEAST_NUMBERS or words > _MOST_WORDS * numbers)
 
 
 def _within(folder: str) -> Iterator[str]:

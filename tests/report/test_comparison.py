@@ -4,7 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from csimaging.report.comparison import Cell, ComparisonReport
+from csimaging.report.comparison import ComparisonReport
+from csimaging.report.means import Cell, Means
 
 
 def cell(**given):
@@ -68,4 +69,17 @@ def test_the_pictures_stand_beside_their_truth(written, tmp_path, kind, shape):
     for name, offset in ("Truth", 0), ("gap", 1), ("admm", 2):
         np.testing.assert_array_equal(page.pictures(name), [truth.squeeze() + offset])
     report.write_csv(tmp_path / "cells.csv")
-    assert (tmp_path / "cells.csv").read_text().splitlines()[0].endswith("iterations,error")
+    assert (tmp_path / "cells.csv").read_text().splitlines()[0].endswith("error,holdout_db")
+
+
+def test_cells_of_one_request_are_averaged_whatever_prior_each_chose():
+    cells = [cell(asked=1, psnr_db=20), cell(asked=1, picture="b", transform="dct", psnr_db=30)]
+    (mean,) = Means(cells).rows
+    assert (mean.transform, mean.psnr_db, mean.pictures) == ("default", 25, 2)
+
+
+def test_labels_stay_text_in_a_table_for_a_paper():
+    means = Means([cell(transform="a_b|50%&\\x\n")])
+    assert r"| hadamard | a\_b\|50%\&\\x | gap | 25.00 |" in means.markdown()
+    assert r"hadamard & a\_b$|$50\%\&\symbol{92}x & gap & 25.00 \\" in means.latex()
+    assert r"Solver & 10\% \\" in means.latex()

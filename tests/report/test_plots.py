@@ -12,9 +12,9 @@ from csimaging.report import plots
 def test_labels_are_plain_text_whatever_the_users_settings(awkward):
     series = [Series(f"_{awkward}", [1, 2], [1e-9, 5])]
     chart = Chart(awkward, [Panel(awkward, awkward, awkward, series, log_x=True, log_y=True)])
-    plain = plots.chart_png(chart)
+    plain = plots.chart_file(chart)
     with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
-        assert plots.chart_png(chart) == plain
+        assert plots.chart_file(chart) == plain
         assert mpl.rcParams["text.usetex"]
 
 
@@ -24,7 +24,7 @@ import sys
 from csimaging.analysis.charts import Chart, Panel, Series
 from csimaging.report import comparison, paper, plots, reconstruction
 assert "matplotlib" not in sys.modules
-plots.chart_png(Chart("", [Panel("", "", "", [Series("a", [1], [1])])]))
+plots.chart_file(Chart("", [Panel("", "", "", [Series("a", [1], [1])])]))
 assert "matplotlib.pyplot" not in sys.modules
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

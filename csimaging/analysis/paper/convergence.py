@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from csimaging.analysis.charts import Chart, Panel, Series
-from csimaging.analysis.paper.findings import Claim, Findings, listed
+from csimaging.analysis.paper.findings import Claim, Findings
 from csimaging.analysis.paper.study import ERROR, EXACT, NOISES, SOLVERS, Case, Runs, Study
 from csimaging.core.arrays import Array
 
@@ -56,12 +56,12 @@ def _by_step(study: Study, case: Case, solver: str) -> list[Runs]:
 def _linear(study: Study, case: Case, statement: str) -> Claim:
     runs = _by_step(study, case, case.solver)
     fits = np.array([[_straightness(errors) for errors in each.errors] for each in runs])
-    reached = listed([np.count_nonzero(each.final < EXACT) for each in runs])
+    reached = min(np.count_nonzero(each.final < EXACT) for each in runs)
     return Claim(
         statement,
         "At all three steps the error reaches 1e-8, and its logarithm fits a line with R² > 0.9.",
         (fits > 0.9).all(axis=0),
-        f"{reached} draws reach 1e-8"
+        f"At the worst step, {reached} of {study.draws} draws reach 1e-8"
         + (f", with a median R² of {np.median(fits[fits > 0]):.3f}." if fits.any() else "."),
     )
 

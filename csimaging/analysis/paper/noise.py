@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from csimaging.analysis.charts import Chart, Panel, Series
-from csimaging.analysis.paper.findings import Claim, Findings, listed
+from csimaging.analysis.paper.findings import Claim, Findings
 from csimaging.analysis.paper.lockstep import Lockstep
 from csimaging.analysis.paper.study import M, Study, solve, sparse_signal
 from csimaging.analysis.theory import estimate_noise
@@ -38,8 +38,8 @@ def run(study: Study) -> Findings:
             "A(w − θ)/α estimates the noise accurately over a large range, given a suitable m*.",
             printed[:, best],
             KEPT[best],
-            f" At m* = {listed(KEPT)}, the medians are {listed(medians, '.2f')}, and "
-            f"{listed(_accurate(printed).sum(axis=0))} draws pass.",
+            f" The median goes from {medians[0]:.2f} at m* = {KEPT[0]} to {medians[-1]:.2f} at "
+            f"m* = {KEPT[-1]}.",
         ),
         "noise-printed-at-k": _claim(
             "It is also accurate at m* = K, which the paper's other experiments use.",

@@ -42,14 +42,25 @@ class _Sweep:
         """That `solver` recovers the signal at every value from `low` to `high`, or at none."""
         values = [value for value in self._values if low <= value <= high]
         recovered = np.array([self._recovered(solver, snr, values) for snr in NOISES])
-        clean, noisy = (listed(counts) for counts in recovered.sum(axis=1))
+        clean, noisy = (self._in_words(values, outcomes, works) for outcomes in recovered)
         return Claim(
             statement,
             f"It recovers the signal at {'each' if works else 'none'} of "
             f"{self._symbol} = {listed(values)}, with and without noise.",
             (recovered == works).all(axis=(0, 2)),
-            f"Recovered without noise: {clean} draws. At 60 dB: {noisy}.",
+            f"Without noise, {clean}. At 60 dB, {noisy}.",
         )
+
+    def _in_words(self, values: Sequence[int], recovered: Array, works: bool) -> str:
+        """How many draws were `recovered` at each value, naming only those against the claim."""
+        odd = [
+            f"{count} at {self._symbol} = {value}"
+            for value, count in zip(values, recovered.sum(axis=0), strict=True)
+            if count != works * len(recovered)
+        ]
+        usual = f"all {len(recovered)} draws are" if works else "no draw is"
+        exceptions = f", but{' only' * works} {listed(odd, 's')}" if odd else ""
+        return f"{usual} recovered{exceptions}"
 
     def chart(self, title: str) -> Chart:
         x, panels = self._values, []

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, get_args
+from typing import Literal
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def orders_of(plugin: type) -> list[str]:
     options = options_of(plugin)
     if not {"shape", "ratio", "order", "signed", "split"} <= options.keys():
         return []
-    return _texts(options["order"].annotation)
+    return options["order"].words
 
 
 def convention_of(
@@ -178,10 +178,3 @@ def _opposed(swing: Array) -> float:
     """The z-score by which the two columns move in opposite ways, and not together."""
     # The root keeps a few large readings from making up all of the variance.
     return z_score(np.sqrt(np.abs(swing @ [1, -1])) - np.sqrt(np.abs(swing @ [1, 1])))
-
-
-def _texts(annotation: Any) -> list[str]:
-    """The strings that a `Literal` allows, also inside a union."""
-    if isinstance(annotation, str):
-        return [annotation]
-    return [text for member in get_args(annotation) for text in _texts(member)]
