@@ -25,15 +25,25 @@ def section(raw: Array, calibrated: Array | None, corrections: Sequence[str]) ->
             versions[_CALIBRATED] = after
             if after.shape == versions[_RAW].shape:
                 versions[_CHANGE] = after - versions[_RAW]
-    change, remark = versions.get(_CHANGE, np.nan), None
-    if np.ptp(change) < _EVEN * np.abs(change).max():  # As a picture it would be one flat colour.
-        remark = tag("p", f"Every reading changed by {np.mean(versions.pop(_CHANGE)):+.4g}.")
+    remark = _take_even_change(versions)
     show = _pictures if all(map(_is_picture, versions.values())) else _lines
     untouched = None if len(versions) > 1 else tag("p", "No correction was applied.")
     done = tag("ul", [tag("li", it) for it in corrections], class_="corrections")
     return page.section(
         "Readings and calibration", show(versions), remark, done if corrections else untouched
     )
+
+
+def _take_even_change(versions: dict[str, Array]) -> Content:
+    """Put into words a change that is the same everywhere, in place of a flat picture."""
+    change = versions.get(_CHANGE, np.empty(0))
+    known = change[np.isfinite(change)]
+    if not (known.size and np.ptp(known) < _EVEN * np.abs(known).max()):
+        return None
+    del versions[_CHANGE]
+    if known.size < np.isfinite(versions[_RAW]).sum():  # The picture is kept for those left out.
+        versions[_CHANGE] = 0 * change
+    return tag("p", f"Every reading changed by {known.mean():+.4g}.")
 
 
 def _is_picture(values: Array) -> bool:

@@ -210,3 +210,15 @@ def test_each_stage_that_ran_is_explained_once(written, result_of):
         1,
         0,
     ]
+
+
+@pytest.mark.parametrize("hot", [False, True])
+def test_a_change_that_is_the_same_everywhere_is_put_into_words(written, result_of, hot):
+    raw = np.random.default_rng(0).uniform(100, 200, (32, 32))
+    calibrated = raw - 12.5
+    calibrated[3, 5] = np.nan if hot else calibrated[3, 5]
+    scene = {"result": result_of(raw[::2, ::2]), "kind": "grey", "measurements": raw.size}
+    page = written(ReconstructionReport(title="t", readings=raw, calibrated=calibrated, **scene))
+    assert "Every reading changed by -12.5." in page.text
+    assert (len(page.pictures("Size of the change")), len(page.pictures("Left out"))) == (0, hot)
+    assert "Readings for each pixel 4 " in page.text

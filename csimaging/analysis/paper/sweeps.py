@@ -53,14 +53,16 @@ class _Sweep:
 
     def _in_words(self, values: Sequence[int], recovered: Array, works: bool) -> str:
         """How many draws were `recovered` at each value, naming only those against the claim."""
+        usual, draws = "all" if works else "none", len(recovered)
         odd = [
             f"{count} at {self._symbol} = {value}"
             for value, count in zip(values, recovered.sum(axis=0), strict=True)
-            if count != works * len(recovered)
+            if count != works * draws
         ]
-        usual = f"all {len(recovered)} draws are" if works else "no draw is"
-        exceptions = f", but{' only' * works} {listed(odd, 's')}" if odd else ""
-        return f"{usual} recovered{exceptions}"
+        if not odd:
+            return f"it recovers {usual} of the {draws} draws at every value"
+        rest = f", and {usual} at the other values" * (len(odd) < len(values))
+        return f"of {draws} draws it recovers {listed(odd, 's')}{rest}"
 
     def chart(self, title: str) -> Chart:
         x, panels = self._values, []
