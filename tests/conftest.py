@@ -6,6 +6,8 @@ import skimage.data
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+pytest_plugins = ["command_line"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

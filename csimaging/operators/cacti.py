@@ -15,8 +15,8 @@ from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
-from csimaging.operators._bayer import Bayer, filters_of
-from csimaging.operators._snapshot import (
+from csimaging.operators._shared.bayer import Bayer, filters_of
+from csimaging.operators._shared.snapshot import (
     Snapshot,
     has_blank_lines,
     is_dispersed,

@@ -7,8 +7,13 @@ from typing import Any, Literal
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.clues import Clues
-from csimaging.operators._shear import Shear, measured_shear
-from csimaging.operators._snapshot import Snapshot, has_blank_lines, is_dispersed, sensor_excess
+from csimaging.operators._shared.shear import Shear, measured_shear
+from csimaging.operators._shared.snapshot import (
+    Snapshot,
+    has_blank_lines,
+    is_dispersed,
+    sensor_excess,
+)
 
 _SHEAR = Shear("cassi", "bands")
 

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.clues import Clues
-from csimaging.operators._shear import Shear
-from csimaging.operators._snapshot import Snapshot
+from csimaging.operators._shared.shear import Shear
+from csimaging.operators._shared.snapshot import Snapshot
 
 _SHEAR = Shear("cup", "frames", usual_step=1)
 

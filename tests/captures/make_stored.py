@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from csimaging.cli import main
-from csimaging.operators._hadamard_orders import Order
+from csimaging.operators.hadamard.orders import Order
 
 FOLDER = Path(__file__).parent
 

@@ -10,7 +10,7 @@ import pytest
 from csimaging.acquisition.loading import acquire
 from csimaging.acquisition.request import Request
 from csimaging.core import registry
-from csimaging.operators._hadamard_orders import Order
+from csimaging.operators.hadamard.orders import Order
 
 STORED = sorted(Path(__file__).parent.glob("version*/*.npz"))
 

@@ -14,7 +14,7 @@ NONE = np.zeros(0, int)
 @pytest.fixture(autouse=True)
 def small_counts_as_large(monkeypatch):
     monkeypatch.setattr("csimaging.operators.matrix._LARGEST_DENSE_GRAM", 100)
-    monkeypatch.setattr("csimaging.operators._quantised._ROWS_PER_STEP", 40)
+    monkeypatch.setattr("csimaging.operators.matrix.quantised._ROWS_PER_STEP", 40)
 
 
 def patterns(kind):

@@ -10,7 +10,7 @@ import csimaging as cs
 from csimaging import testing
 from csimaging.core import registry
 from csimaging.core.channels import PerChannel
-from csimaging.operators._hadamard_orders import Order
+from csimaging.operators.hadamard.orders import Order
 
 BUILT_IN = [
     (kind, plugin.name)

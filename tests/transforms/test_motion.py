@@ -10,8 +10,8 @@ from skimage.registration import optical_flow_ilk
 import csimaging as cs
 from csimaging.core.threads import thread_limit
 from csimaging.transforms import motion
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._tracks import cover
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.motion.tracks import cover
 
 
 def texture(shape, seed=0):

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage
 
-from csimaging.transforms import _flow_field, _flow_kernel, _motion_kernel, motion
-from csimaging.transforms._frames import MARGIN, Frames
-from csimaging.transforms._tracks import Tracks
+from csimaging.transforms import motion
+from csimaging.transforms.motion import flow_field, flow_kernel, track_kernel
+from csimaging.transforms.motion.frames import MARGIN, Frames
+from csimaging.transforms.motion.tracks import Tracks
 
 
 def noise(shape, seed=0):
@@ -36,7 +37,7 @@ def test_frames_are_mirrored_planes_and_their_result_is_a_weighted_mean(shape):
 
 def shares_kept(noisy, clean, trust):
     """For spectra of frames×size×size, in units of the threshold."""
-    size, k = noisy.shape[1], _motion_kernel
+    size, k = noisy.shape[1], track_kernel
     gaps = {0: k._OWN, 1: k._IN_SPACE, size: k._IN_SPACE, size**2: k._IN_TIME}
     weights = [gaps.get(abs(gap), 0) for gap in range(-(size**2), size**2 + 1)]
     energy = np.minimum(noisy.ravel() ** 2, k._LARGEST_ENERGY)
@@ -89,9 +90,9 @@ def test_tracks_are_shrunk_as_with_dense_matrices(size, longest, trust):
 
 @pytest.mark.parametrize("sides", [(1, 1), (9, 37)])
 def test_the_blur_of_the_flow_is_a_separable_filter(sides):
-    frames, margin = noise((2, *sides)), [(0, 0), *2 * [(_flow_kernel.MARGIN,) * 2]]
+    frames, margin = noise((2, *sides)), [(0, 0), *2 * [(flow_kernel.MARGIN,) * 2]]
     padded, blurred = np.pad(frames, margin), np.pad(0 * frames, margin)
-    _flow_kernel.blur(padded, 0.25, 0.05, blurred, 0, 2)
+    flow_kernel.blur(padded, 0.25, 0.05, blurred, 0, 2)
     for axis in (1, 2):
         frames = ndimage.convolve1d(frames, [0.05, 0.25, 0.4, 0.25, 0.05], axis, mode="nearest")
     np.testing.assert_allclose(blurred, np.pad(frames, margin, "edge"), atol=1e-6)
@@ -105,11 +106,11 @@ def test_pooling_weighs_motions_by_their_likeness_and_certainty():
     field = np.hstack([motions[..., 0], entries, (certainties @ motions)[..., 0]])
     field = np.ascontiguousarray(field.T, np.float32)
     pooled = np.zeros_like(field)
-    _flow_field.pool(field, inside, first, gap, alike, pooled, 0, 2)
+    flow_field.pool(field, inside, first, gap, alike, pooled, 0, 2)
     for at in first + np.flatnonzero(inside[first : first + 32]):
         near = [at - gap, at, at + gap]
         apart = motions[near] - motions[at]
-        metric = np.eye(2) / alike**2 + _flow_field._FIRMNESS * certainties[at]
+        metric = np.eye(2) / alike**2 + flow_field._FIRMNESS * certainties[at]
         weighted = (
             inside[near, None, None] / (1 + apart.mT @ metric @ apart) ** 2 * certainties[near]
         )
@@ -123,11 +124,11 @@ def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, 
     motions, step = np.moveaxis(vectors, 2, -1).astype(float), 1 - 2 * back
     own, mismatch = motions[t, back], np.zeros((rows, columns))
     certainties, slopes = np.zeros((rows, columns, 2, 2)), np.gradient(frames[t], axis=(0, 1))
-    height, width = np.subtract(frames.shape[1:], 2 * _flow_kernel.MARGIN)
+    height, width = np.subtract(frames.shape[1:], 2 * flow_kernel.MARGIN)
 
     def compared(centre, motion):
         """The mismatch, the slopes of the patch, and its difference from where it lands."""
-        places = np.indices((8, 8)).reshape(2, -1) + centre[:, None] - 4 + _flow_kernel.MARGIN
+        places = np.indices((8, 8)).reshape(2, -1) + centre[:, None] - 4 + flow_kernel.MARGIN
         y, x = centre + motion
         if not (-2 <= y <= height + 2 and -2 <= x <= width + 2):
             return 1.5 * usual, np.zeros((2, 64)), np.zeros(64)
@@ -168,16 +169,16 @@ def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, 
 @pytest.mark.parametrize(("back", "upwards"), [(0, False), (1, False), (0, True), (1, True)])
 @pytest.mark.parametrize("content", [0.0, 1.0])
 def test_matching_takes_the_best_known_motion_and_refines_it(back, upwards, content):
-    count, rows, columns, margin = 3, 5, 18, 2 * _flow_kernel.MARGIN
+    count, rows, columns, margin = 3, 5, 18, 2 * flow_kernel.MARGIN
     frames = 4 * ndimage.gaussian_filter(noise((count, 4 * rows + margin, 4 * columns + margin)), 1)
     vectors, coarser = 3 * noise((count, 2, 2, rows, columns), 1), noise((count, 2, 2, 3, 9), 2)
     usual, mismatch = np.float32([0.5, 0.6, 0.7]), np.zeros((count, 2, rows, columns), np.float32)
-    field = np.zeros((_flow_field.PLANES, count + 1, rows, columns), np.float32)
+    field = np.zeros((flow_field.PLANES, count + 1, rows, columns), np.float32)
     settings = back, upwards, content, 1.5
     twins = [
         matched_by_numpy(frames, coarser, usual[t], t, *settings, vectors) for t in (back, back + 1)
     ]
-    _flow_kernel.match(frames, coarser, usual, *settings, vectors, mismatch, field, 0, 2)
+    flow_kernel.match(frames, coarser, usual, *settings, vectors, mismatch, field, 0, 2)
     for pair, (motions, certainties, errors) in enumerate(twins):
         entries = certainties.reshape(rows, columns, 4)[..., [0, 1, 3]]
         planes = np.dstack([motions, entries, (certainties @ motions[..., None])[..., 0]])

@@ -5,9 +5,14 @@ from scipy import ndimage
 
 import csimaging as cs
 from csimaging.core.simd import LANES
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._matrix_kernel import invert, multiply, multiply_symmetric, transpose
-from csimaging.transforms._patch_groups import Grouping, Groups, padded
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.non_local.groups import Grouping, Groups, padded
+from csimaging.transforms.non_local.matrix_kernel import (
+    invert,
+    multiply,
+    multiply_symmetric,
+    transpose,
+)
 
 GROUPINGS = [Grouping(5, 4, 16, (1, 40, 40)), Grouping(8, 7, 48, (3, 40, 40), depth=2)]
 

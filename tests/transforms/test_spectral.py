@@ -6,8 +6,8 @@ import csimaging as cs
 from csimaging.core.channels import PerChannel
 from csimaging.core.metrics import spectral_angle
 from csimaging.core.threads import thread_limit
-from csimaging.transforms._spectral_kernel import _EMPHASIS
 from csimaging.transforms.spectral import _principal_spectra, _shrunk
+from csimaging.transforms.spectral.kernel import _EMPHASIS
 
 
 def chart(bands, squares=(2, 4), side=20):

@@ -19,9 +19,9 @@ from csimaging.core.arrays import Array, Scene, inner, real_array, scene_of
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.transforms._channels import cube_shape, from_planes, principal_components, to_planes
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._patch_groups import Grouping, Groups, padded
 from csimaging.transforms.motion import Motion
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.non_local.groups import Grouping, Groups, padded
 from csimaging.transforms.patch_dct import PatchDct
 from csimaging.transforms.spectral import Spectral
 

@@ -17,10 +17,16 @@ from csimaging.core.convolution import Convolution, is_lit_to_its_edge
 from csimaging.core.errors import InputError
 from csimaging.core.operator import PROBED, Operator
 from csimaging.core.stream import Stream
-from csimaging.operators._bayer import Bayer, filters_of
-from csimaging.operators._binning import binned, binned_kernel, mosaic_kernel, summed, unbinned
-from csimaging.operators._dark_levels import capture_dark_level, psf_dark_level
-from csimaging.operators._lensless_files import (
+from csimaging.operators._shared.bayer import Bayer, filters_of
+from csimaging.operators.lensless.binning import (
+    binned,
+    binned_kernel,
+    mosaic_kernel,
+    summed,
+    unbinned,
+)
+from csimaging.operators.lensless.dark_levels import capture_dark_level, psf_dark_level
+from csimaging.operators.lensless.files import (
     binning_for,
     checked_psf,
     checked_sides,

@@ -23,7 +23,7 @@ from csimaging.core.simd import (
     store,
     total,
 )
-from csimaging.transforms._flow_field import PLANES, SPACING, Motion, nearest, vector
+from csimaging.transforms.motion.flow_field import PLANES, SPACING, Motion, nearest, vector
 
 MARGIN = LANES
 

@@ -9,7 +9,7 @@ from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import LANES, aligned_zeros
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import cube_shape, from_opponent, to_opponent
-from csimaging.transforms._diffusion_kernel import diffuse
+from csimaging.transforms.diffusion.kernel import diffuse
 
 
 class _Flow(NamedTuple):

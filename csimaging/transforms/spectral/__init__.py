@@ -18,7 +18,7 @@ from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import LANES, aligned_zeros, whole_vectors
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import cube_shape, dct_basis
-from csimaging.transforms._spectral_kernel import SIZE, shrink_patches
+from csimaging.transforms.spectral.kernel import SIZE, shrink_patches
 
 _SCHEDULE = Schedule(
     iterations=250,

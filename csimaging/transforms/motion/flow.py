@@ -12,8 +12,8 @@ import numpy as np
 from csimaging.core.arrays import Array, Shape, real_array
 from csimaging.core.simd import LANES
 from csimaging.core.threads import in_strips
-from csimaging.transforms._flow_field import PLANES, SPACING, follow, pool
-from csimaging.transforms._flow_kernel import MARGIN, blur, match
+from csimaging.transforms.motion.flow_field import PLANES, SPACING, follow, pool
+from csimaging.transforms.motion.flow_kernel import MARGIN, blur, match
 
 _SMALLEST = 16
 """The pyramid ends once the longer side is this short."""

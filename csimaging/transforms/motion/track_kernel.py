@@ -24,8 +24,8 @@ from csimaging.core.simd import (
     store,
     total,
 )
-from csimaging.transforms._frames import MARGIN
-from csimaging.transforms._small_matrices import accumulate, multiply
+from csimaging.transforms.motion.frames import MARGIN
+from csimaging.transforms.motion.small_matrices import accumulate, multiply
 
 PHASES = 16
 """Positions are rounded to this many parts of a pixel."""

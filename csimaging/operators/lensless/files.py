@@ -15,8 +15,8 @@ from csimaging.core.arrays import (
 )
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
-from csimaging.operators._bayer import Bayer, filters_of
-from csimaging.operators._dark_levels import psf_dark_level
+from csimaging.operators._shared.bayer import Bayer, filters_of
+from csimaging.operators.lensless.dark_levels import psf_dark_level
 
 _SMOOTHER = 0.8
 """Undoing a mosaic leaves no more than this share of a PSF's roughness."""

@@ -11,7 +11,12 @@ import numpy as np
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import inline, simd_kernel
 from csimaging.core.simd import LANES, keep, load, scratch, splat, store, total
-from csimaging.transforms._matrix_kernel import invert, multiply, multiply_symmetric, transpose
+from csimaging.transforms.non_local.matrix_kernel import (
+    invert,
+    multiply,
+    multiply_symmetric,
+    transpose,
+)
 
 _FAINT = 0.25
 """A group with less energy than this has no singular value that would survive."""

@@ -14,8 +14,8 @@ from numpy import float32
 from csimaging.core.arrays import Array
 from csimaging.core.compiled import simd_kernel
 from csimaging.core.simd import scratch
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._flow_field import advance, nearest
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.motion.flow_field import advance, nearest
 
 _HIDDEN = 0.8
 """A track ends where the flow leaves this mismatch, in units of the noise's variance."""

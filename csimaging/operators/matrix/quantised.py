@@ -18,7 +18,7 @@ from csimaging.core.operator import Operator
 from csimaging.core.simd import LANES, aligned_zeros, whole_vectors
 from csimaging.core.stream import Stream
 from csimaging.core.threads import in_strips
-from csimaging.operators._quantised_kernel import ROWS, add_transposed, multiply, quantise
+from csimaging.operators.matrix.quantised_kernel import ROWS, add_transposed, multiply, quantise
 
 _SOLVE_ERROR = 0.23
 """The relative error that a solve may leave. The accelerated iteration is stable up to 1/3."""

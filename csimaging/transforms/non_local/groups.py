@@ -11,9 +11,9 @@ import numpy as np
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.simd import LANES
 from csimaging.core.threads import in_strips, thread_count
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._low_rank_kernel import find_noise
-from csimaging.transforms._matching_kernel import box_sums, match_patches
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.non_local.low_rank_kernel import find_noise
+from csimaging.transforms.non_local.matching_kernel import box_sums, match_patches
 
 _BAND = 16
 """References are shrunk in bands of this many rows, whatever the number of threads."""

@@ -14,10 +14,10 @@ from csimaging.core.prior import Denoiser, Schedule
 from csimaging.core.simd import aligned_empty
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import COLOURS, cube_shape, dct_basis
-from csimaging.transforms._flow import Flow
-from csimaging.transforms._frames import Frames
-from csimaging.transforms._motion_kernel import PHASES, shrink_tracks
-from csimaging.transforms._tracks import Tracks, cover
+from csimaging.transforms.motion.flow import Flow
+from csimaging.transforms.motion.frames import Frames
+from csimaging.transforms.motion.track_kernel import PHASES, shrink_tracks
+from csimaging.transforms.motion.tracks import Tracks, cover
 
 _SCHEDULE = Schedule(iterations=47, first=0.58, last=0.5, floor=0.016, damping=1.8)
 _SIZES, _LENGTHS = (8, 8, 8, 16, 8), (8, 16)

@@ -24,7 +24,7 @@ from csimaging.core.gram import DenseGram, Gram, gram_of, reciprocal
 from csimaging.core.operator import Operator
 
 if TYPE_CHECKING:
-    from csimaging.operators._quantised import QuantisedMatrix
+    from csimaging.operators.matrix.quantised import QuantisedMatrix
 
 _LARGEST_SPARSE_GRAM = 3000
 _LARGEST_DENSE_GRAM = 2000
@@ -144,7 +144,7 @@ class Matrix(Operator):
         plain = type(self).forward is Matrix.forward and len(self.output_shape) == 1
         if self._sparse or not plain or not _LARGEST_DENSE_GRAM < count < size:
             return None
-        from csimaging.operators._quantised import QuantisedMatrix
+        from csimaging.operators.matrix.quantised import QuantisedMatrix
 
         return QuantisedMatrix.if_worthwhile(self._matrix)
 

@@ -6,7 +6,7 @@ from csimaging.core.arrays import Array, Scene, real_array, scene_of
 from csimaging.core.errors import InputError
 from csimaging.core.prior import Denoiser, Schedule
 from csimaging.transforms._channels import cube_shape, dct_basis, from_opponent, to_opponent
-from csimaging.transforms._tv_kernel import DualField
+from csimaging.transforms.tv.kernel import DualField
 
 _DEPTH_WEIGHTS = {"video": 0.15, "spectral": 1.0}
 _COLD_SWEEPS = 200

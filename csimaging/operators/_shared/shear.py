@@ -14,7 +14,7 @@ from csimaging.core.arrays import Array, Shape, checked_shape, describe, length,
 from csimaging.core.clues import Clues
 from csimaging.core.errors import InputError
 from csimaging.core.stream import Stream
-from csimaging.operators._snapshot import is_dispersed, open_mask, sensor_excess
+from csimaging.operators._shared.snapshot import is_dispersed, open_mask, sensor_excess
 
 _NEARLY_WHOLE = 0.02
 """An offset that is measured from a mask is taken for whole if it is this close, in pixels."""

@@ -1,3 +1,5 @@
+"""Fixtures that run `csimg` in this process, on small scenes and with made-up plugins."""
+
 import json
 import os
 import time
@@ -13,7 +15,7 @@ from csimaging.cli import main
 from csimaging.core import registry
 from csimaging.solvers.gap import Gap
 
-SAMPLES = Path(__file__).parents[2] / "data"
+SAMPLES = Path(__file__).parents[1] / "data"
 
 
 @dataclass

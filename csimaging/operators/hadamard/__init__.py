@@ -9,9 +9,9 @@ from csimaging.core.arrays import Array, Shape, checked_shape, describe, measure
 from csimaging.core.clues import Clues, stopped_early
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator
-from csimaging.operators._hadamard_orders import Order, design
-from csimaging.operators._mirrors import Mirrors
-from csimaging.operators._walsh import Basis
+from csimaging.operators.hadamard.mirrors import Mirrors
+from csimaging.operators.hadamard.orders import Order, design
+from csimaging.operators.hadamard.walsh import Basis
 
 _HALF_ROOT = np.float32(0.5**0.5)
 

@@ -12,8 +12,8 @@ from csimaging.core.arrays import Array, Shape, finite_array, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.threads import in_strips
-from csimaging.operators import _snapshot_kernel as kernels
-from csimaging.operators._snapshot_gram import snapshot_gram
+from csimaging.operators._shared import snapshot_kernel as kernels
+from csimaging.operators._shared.snapshot_gram import snapshot_gram
 
 _LEAST_VOXELS = 2**19
 """Below this a strip, moving data between cores costs more than a second thread gains."""

@@ -10,7 +10,7 @@ from csimaging.core.errors import InputError
 from csimaging.core.prior import Schedule, Transform
 from csimaging.core.threads import in_strips
 from csimaging.transforms._channels import cube_shape, dct_basis, from_planes, to_planes
-from csimaging.transforms._patch_dct_kernel import LARGEST, Taps, threshold_patches
+from csimaging.transforms.patch_dct.kernel import LARGEST, Taps, threshold_patches
 
 _THRESHOLD = 2.7
 """The hard threshold, in standard deviations of the noise."""

@@ -22,7 +22,7 @@ from csimaging.core.simd import (
     spread,
     store,
 )
-from csimaging.transforms._matrix_kernel import ROWS
+from csimaging.transforms.non_local.matrix_kernel import ROWS
 
 _FAR = 1e30
 """The distance given to the lanes that lie beyond a window."""

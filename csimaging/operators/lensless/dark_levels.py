@@ -8,7 +8,7 @@ import scipy
 from csimaging.core.arrays import Array
 from csimaging.core.convolution import Convolution
 from csimaging.core.offset import fit_offset
-from csimaging.operators._binning import binned, binned_kernel
+from csimaging.operators.lensless.binning import binned, binned_kernel
 
 _NEGLIGIBLE = 0.002
 """A dark level is left alone if it makes up less than this share of the light."""

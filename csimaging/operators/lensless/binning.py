@@ -3,7 +3,7 @@
 import numpy as np
 
 from csimaging.core.arrays import Array, Shape
-from csimaging.operators._bayer import Bayer, filters_of
+from csimaging.operators._shared.bayer import Bayer, filters_of
 
 
 def binned(y: Array, side: int) -> Array:

@@ -1,0 +1,1 @@
+"""What the video, spectral, streak and lensless cameras have in common."""
