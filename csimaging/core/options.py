@@ -66,9 +66,13 @@ class Option:
             raise InputError(f"The option {self.name} takes {self.expects}, not {value!r}.")
 
 
-@cache
 def options_of(plugin: type) -> dict[str, Option]:
     """The options of a plugin class, in the order of its signature."""
+    return _options(plugin, inspect.getattr_static(plugin, "__init__"))
+
+
+@cache
+def _options(plugin: type, _constructor: object) -> dict[str, Option]:
     scope = vars(sys.modules[plugin.__module__]) if plugin.__module__ in sys.modules else {}
     return {
         name: Option(name, _annotation(parameter, scope), parameter.default)
