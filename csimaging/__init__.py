@@ -3,7 +3,7 @@
 Start with `load` for a camera's files, or with `reconstruct` for arrays.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Acquisition",

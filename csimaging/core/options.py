@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -68,11 +67,6 @@ class Option:
 
 def options_of(plugin: type) -> dict[str, Option]:
     """The options of a plugin class, in the order of its signature."""
-    return _options(plugin, inspect.getattr_static(plugin, "__init__"))
-
-
-@cache
-def _options(plugin: type, _constructor: object) -> dict[str, Option]:
     scope = vars(sys.modules[plugin.__module__]) if plugin.__module__ in sys.modules else {}
     return {
         name: Option(name, _annotation(parameter, scope), parameter.default)

@@ -5,7 +5,7 @@ import math
 import os
 import pickle
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -17,6 +17,8 @@ from csimaging.core.options import Loader, Option, options_of
 
 _alive: WeakValueDictionary[tuple[type, str], Any] = WeakValueDictionary()
 """Operators in use. The files of a batch often share one that is slow to draw."""
+
+_declared = cache(options_of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class PluginSpec:
     @property
     def declared(self) -> dict[str, Option]:
         """The options that the plugin takes."""
-        return options_of(self.plugin_class)
+        return _declared(self.plugin_class)
 
     @cached_property
     def built(self) -> Any:
