@@ -1,5 +1,5 @@
+import cProfile
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -211,13 +211,14 @@ def test_any_dialect_reads_like_a_clean_file(seed, shape, marks, style, encoding
     check(text.replace("\n", newline).encode(encoding), values.squeeze())
 
 
-def test_time_grows_with_the_length_not_with_its_square():
-    def seconds(count):
-        text, start = "1.5,2.5\n" * count, time.process_time()
-        load(text)
-        return time.process_time() - start
+def test_work_grows_with_the_length_not_with_its_square():
+    def calls(count):
+        with cProfile.Profile() as profile:
+            load("1.5,2.5\n" * count)
+        return sum(entry.callcount for entry in profile.getstats())
 
-    assert seconds(20_000) < 30 * seconds(2_000)
+    calls(10)  # The first call also imports the reader.
+    assert calls(20_000) < 11 * calls(2_000)
 
 
 def test_long_runs_of_one_character_are_quick():
