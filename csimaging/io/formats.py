@@ -46,7 +46,11 @@ _NOT_READ = {
 
 
 def reader_of(path: Path) -> Any:
-    """The module that reads `path`, by `scan`. Its `write_sample` makes a file that it can read."""
+    """The module for the format of `path`.
+
+    Each has `scan`, which lists a file's variables, and `write_sample`, which writes a small valid
+    file to test the reader on.
+    """
     if (name := _format(path)) == "movie":
         require_video_extra()
     return import_module(f"{__package__}.{name}")
@@ -76,7 +80,9 @@ def numeric_order(name: str | Path) -> list[str | int]:
 def require_video_extra() -> None:
     """Raise InputError unless MP4 and AVI can be read and written."""
     if find_spec("av") is None:
-        raise InputError('MP4 and AVI need PyAV. Install it: pip install "csimaging[video]"')
+        raise InputError(
+            'MP4 and AVI need PyAV. In your clone of csimaging, run: pip install ".[video]"'
+        )
 
 
 def _start(path: Path) -> bytes:

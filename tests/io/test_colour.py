@@ -45,7 +45,7 @@ def test_without_the_video_extra_the_message_names_it(tmp_path, monkeypatch):
     write_scene(path := tmp_path / "a.mp4", CLIP, "video")
     monkeypatch.setitem(sys.modules, "av", None)
     for attempt in lambda: open_file(path), lambda: check_output("b.avi", CLIP.shape, "video"):
-        with pytest.raises(InputError, match=r"pip install .csimaging\[video\]"):
+        with pytest.raises(InputError, match=r'clone.*pip install "\.\[video\]"'):
             attempt()
 
 
