@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from csimaging.core.solver import Solver
 
 _LEAST_SAMPLED, _SAMPLED_READINGS = 4, 2**14
-"""What the snapshots share is judged on so many of them, or as many as have so many readings."""
+"""The shared calibration samples this many snapshots, or more up to this many readings in all."""
 _MOST_INSPECTED_READINGS = 2**24
 
 
@@ -45,7 +45,7 @@ class Acquisition:
     """Readings and their camera, as `load` returns them. Snapshots are read when they are needed.
 
     Its public members are `measurements`, `operator`, `truth`, `kind`, `snapshots`, `notes`,
-    `warnings`, `inspect` and `reconstruct`. The others are the package's own, and may change.
+    `warnings`, `inspect` and `reconstruct`. The others are internal, and may change.
 
     Example:
         >>> import csimaging as cs
@@ -103,7 +103,7 @@ class Acquisition:
         return self._joined(known) if known else None
 
     def inspect(self) -> Findings:
-        """Return what `csimg inspect` says: `notes`, and `warnings` about what looks wrong."""
+        """Return the findings of `csimg inspect`: `notes`, and `warnings` on what looks wrong."""
         return with_keywords(self.findings())
 
     def findings(self) -> Findings:
@@ -163,6 +163,9 @@ class Acquisition:
             tile: Solve in tiles of about this many pixels a side. The operator must be local.
             executor: A `concurrent.futures.Executor` or a Dask client. It is left running.
             progress: Whether to show a progress bar.
+
+        Returns:
+            One `Result` for all snapshots. Its history is that of the first.
         """
         check_side(tile)
         asked: dict[str, Any] = {"transform": transform, "solver": solver, "iterations": iterations}
@@ -175,8 +178,8 @@ class Acquisition:
         try:
             bar = progress_bar("Reconstructing") if progress else nullcontext(float)
             # A task's warnings come back with its result, also from another process.
-            unsaid = warnings.catch_warnings(action="ignore", category=DataWarning)
-            with unsaid, bar as advance, Scheduler(executor, advance) as scheduler:
+            silenced = warnings.catch_warnings(action="ignore", category=DataWarning)
+            with silenced, bar as advance, Scheduler(executor, advance) as scheduler:
                 scheduler.add(ready.group(method, results.__setitem__, tile=tile))
         except KeyboardInterrupt:
             if not results:
@@ -200,11 +203,11 @@ class Acquisition:
 
     @property
     def scene_shape(self) -> Shape:
-        """Of one snapshot's result."""
+        """The shape of one snapshot's result."""
         return tuple(self.operator.input_shape)
 
     def joined(self, count: int) -> tuple[Shape, Scene]:
-        """What `count` results make together: grey ones and videos a video, others an array."""
+        """The shape and kind of `count` joined results. Grey pictures join into a video."""
         shape = self.scene_shape
         if count == 1:
             return shape, self.kind
@@ -239,12 +242,10 @@ class Acquisition:
         """The tasks for these snapshots, or for all. `trace` applies to the first snapshot.
 
         If a lab's readings have not been calibrated, each task calibrates its own. Otherwise each
-        looks for the faults that can be its snapshot's alone. All share one choice of prior.
+        looks only for faults specific to its snapshot. All share one choice of prior.
         """
-        found, indices = (
-            self.calibration,
-            list(range(self.snapshots) if indices is None else indices),
-        )
+        found = self.calibration
+        indices = list(range(self.snapshots) if indices is None else indices)
         camera = (
             Prebuilt.of("operator", found.operator) if found and found.operator else self.camera
         )
@@ -275,7 +276,7 @@ class Acquisition:
         return TaskGroup(tasks=tasks(), count=len(indices), accept=accept, tiles=tiles)
 
     def _most_varied(self) -> int:
-        """The one of a few snapshots that shows the kind of scene best. The first may be dark."""
+        """The index of the sampled snapshot that varies most, since the first may be dark."""
         indices = self._spaced(_LEAST_SAMPLED)
         return max(
             indices, key=lambda index: np.nan_to_num(self.read(index), posinf=0, neginf=0).std()

@@ -26,7 +26,7 @@ from csimaging.core.spec import PluginSpec
 Fit = Callable[[PluginSpec], tuple[PluginSpec, Layout]]
 """Sets a camera up for the files and finds its snapshots there, or raises InputError."""
 
-_DECISIVE = 6.0
+_DECISIVE_DB = 6.0
 """The dB by which a camera must predict better. Each has its own prior, which is worth up to 4."""
 
 
@@ -74,7 +74,7 @@ def _fitting(
     """Those that pass the `check`, and claim the files if those are given."""
     fitting = []
     for camera in cameras:
-        with suppress(Exception):  # A stranger's camera may refuse with an error of any type.
+        with suppress(Exception):  # A third-party camera may refuse with an error of any type.
             if claimed is None or _claims(camera, claimed):
                 check(camera)
                 fitting.append(camera)
@@ -99,7 +99,7 @@ def set_up(camera: PluginSpec, clues: Clues, request: Request) -> PluginSpec:
 
 
 def verify(camera: PluginSpec, inputs: Inputs) -> None:
-    """Build the operator, and see that --shape, --ratio and --seed had their effect."""
+    """Build the operator, and check that --shape, --ratio and --seed had their effect."""
     request, operator = inputs.request, camera.built
     scene = tuple(operator.input_shape)
     if not camera.takes("shape") and request.shape not in (None, scene):
@@ -157,12 +157,13 @@ def _best_predicting(cameras: list[PluginSpec], fit: Fit, built_in: bool) -> Plu
         return None
     for camera, trial in zip(cameras, trials, strict=True):
         results = (compare(it, trial) for it in trials if it is not trial)
-        if all(it.is_clearly_better and it.gain_db > _DECISIVE for it in results):
+        if all(it.is_clearly_better and it.gain_db > _DECISIVE_DB for it in results):
             return camera
     return cameras[0] if built_in else None
 
 
 def _counts_last(matrix: Shape, readings: Shape, scene: Shape) -> bool:
+    """Whether the matrix has one entry of its last axis for each reading, not of its first."""
     sides = squeezed(readings)
     if matrix[0] in readings or not sides:
         return False

@@ -1,4 +1,4 @@
-"""To and from a capture: plain values are stored, and the operator must come out the same."""
+"""Convert an acquisition to a capture and back, checking that the operator is the same."""
 
 import math
 import os
@@ -26,7 +26,7 @@ from csimaging.recon.result import SaveSettings
 
 _WORD = re.compile(r"([\w+-]|(?<=\d)\.(?=\d))*")
 _FREE_SIZE, _LEAST_RATIO = 2**22, 1e-4
-"""A scene larger than this must come with this share of measurements, or the header lies."""
+"""A header that claims more scene values than this must have at least this sampling ratio."""
 _matching: WeakValueDictionary[tuple[float, ...], Operator] = WeakValueDictionary()
 
 

@@ -29,7 +29,7 @@ def completed(source: str, request: Request) -> Request | None:
 
 
 def square_scene(count: int) -> Shape | None:
-    """The square of which so many readings, or pairs in a list, are a whole Hadamard scan."""
+    """The square scene whose full Hadamard scan has `count` readings, single or paired."""
     side = math.isqrt(count if math.isqrt(count) ** 2 == count else count // 2)
     return (side, side) if count in (side**2, 2 * side**2) and side.bit_count() == 1 else None
 
@@ -61,7 +61,7 @@ def _guessed(source: str, request: Request) -> Request:
         return request
     if given.get("order") in found.orders:
         found = replace(found, orders=())
-    elif not (found.orders or request.operator):  # Nothing vouches for the shape or the patterns.
+    elif not (found.orders or request.operator):  # Nothing confirms the shape or the patterns.
         raise InputError("No order fits.")
     kept = {key: value for key, value in given.items() if key not in ("signed", "split")}
     settings = kept | split_spec(f"{name}:{found.options}")[1]

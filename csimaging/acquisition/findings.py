@@ -1,4 +1,4 @@
-"""What an inspection has to say."""
+"""The result of inspecting a file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -40,10 +40,8 @@ class Entry:
         finite = np.isfinite(values)
         if not finite.any():
             return cls(*facts, non_finite=values.size)
-        low, high = (
-            values.min(where=finite, initial=np.inf),
-            values.max(where=finite, initial=-np.inf),
-        )
+        low = values.min(where=finite, initial=np.inf)
+        high = values.max(where=finite, initial=-np.inf)
         return cls(*facts, float(low), float(high), values.size - int(np.count_nonzero(finite)))
 
 

@@ -1,4 +1,4 @@
-"""What can be said about a file without reconstructing it, even if it makes no camera yet."""
+"""Inspect a file without reconstructing it, even if its camera cannot be built yet."""
 
 import math
 from dataclasses import replace

@@ -14,7 +14,7 @@ _FLAG = re.compile(rf"(?<!\S)--({_NAMES})\b(?: (\d+(?:x\d+)*\b|(?<=--operator )[
 
 
 def in_python(sentence: str) -> str:
-    """The sentence with a keyword for each flag. A `Correction` stays one.
+    """The sentence with a keyword for each flag. A `Correction` keeps its type.
 
     Example:
         >>> in_python("Leave out --raw, and give --shape 8x8 or --operator cacti:bayer=rggb.")

@@ -25,7 +25,7 @@ def snapshots_in(variable: Variable, shape: Shape) -> Layout | None:
         unfolded = f"Unfolded the {describe(given)} values row by row into {describe(shape)}."
         notes = () if given == wanted or wanted[1:] == (2,) else (unfolded,)
         return Layout(1, lambda _: variable.read().reshape(shape), notes)
-    # Two long rows of pairs, or a column for each block. A transposed sensor is not put right.
+    # Two long rows of pairs, or a column for each block. A transposed sensor is not corrected.
     if (len(wanted) > 2 or wanted[1:] == (2,)) and given[::-1] == _listed(wanted):
         note = f"Transposed the {describe(given)} values to fit {describe(shape)}."
         return Layout(1, lambda _: variable.read().reshape(given).T.reshape(shape), (note,))

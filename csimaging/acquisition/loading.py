@@ -32,6 +32,9 @@ def load(file: str | os.PathLike[str] | ArrayLike, **flags: Any) -> Acquisition:
             `operator="hadamard:order=natural"`. An array may stand for a file, and an `Operator`
             for its name.
 
+    Returns:
+        An `Acquisition`: the readings and their camera, ready to inspect or reconstruct.
+
     Raises:
         InputError: A file cannot be read, or the files and flags do not make a camera.
 
@@ -89,7 +92,7 @@ def camera_alone(inputs: Inputs) -> PluginSpec:
 
 
 def shared_files(request: Request) -> list[str]:
-    """The files that flags name. A fault in one is a whole batch's, and so is found first."""
+    """Open and list the files that flags name, so that a bad one stops a batch at its start."""
     inputs = Inputs(request)
     inputs.operator()
     inputs.variable("truth")

@@ -93,8 +93,8 @@ def padded(readings: Variable, wanted: Shape) -> Layout | None:
     return Layout(1, lambda _: values.reshape(wanted).copy())
 
 
-def less_dark(layout: Layout, dark: Variable, sensor: Shape) -> Layout:
-    """The snapshots less a dark level, one for each channel, a frame, or the mean of several."""
+def subtract_dark(layout: Layout, dark: Variable, sensor: Shape) -> Layout:
+    """Subtract `dark`: one level, a level for each channel, a frame, or the mean of several."""
     sides = squeezed(dark.shape)
     if frames := snapshots_in(dark, sensor):
         level = sum(map(frames.read, range(frames.parts))) / frames.parts

@@ -9,13 +9,7 @@ from csimaging.acquisition import cameras
 from csimaging.acquisition.acquisition import Acquisition
 from csimaging.acquisition.inputs import Inputs, Options, read_option
 from csimaging.acquisition.layouts import Layout, snapshots_in
-from csimaging.acquisition.readings import (
-    averaged,
-    channels_of,
-    less_dark,
-    padded,
-    unpaired,
-)
+from csimaging.acquisition.readings import averaged, channels_of, padded, subtract_dark, unpaired
 from csimaging.acquisition.request import ARRAY_FLAGS, NOISE_FLAGS, Request
 from csimaging.acquisition.roles import VariablePicker
 from csimaging.acquisition.truth import finished
@@ -50,7 +44,7 @@ def recorded(picker: VariablePicker, inputs: Inputs) -> Acquisition:
         camera, layout = _per_channel(named, readings, clues, request) or _matched(
             named, readings, clues, request
         )
-    except InputError as error:  # What was picked may well be the cause.
+    except InputError as error:  # The notes show which arrays were picked, a likely cause.
         raise InputError("\n".join([str(error), *inputs.notes])) from error
     cameras.verify(camera, inputs)
     scene, sensor = camera.built.input_shape, camera.built.output_shape
@@ -60,7 +54,7 @@ def recorded(picker: VariablePicker, inputs: Inputs) -> Acquisition:
             f"detectors, give --shape {scene[0]}x{scene[1]}x{layout.parts}."
         )
     if dark := inputs.dark():
-        layout = less_dark(layout, dark, tuple(camera.built.output_shape))
+        layout = subtract_dark(layout, dark, tuple(camera.built.output_shape))
     inputs.notes += layout.notes
     acquisition = Acquisition(
         source=picker.source,

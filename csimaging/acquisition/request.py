@@ -31,7 +31,7 @@ IN_MEMORY = "the array"
 """Stands for a file's name where an array was given in its place."""
 
 _BYTES_PER_VALUE = 48
-"""What the lightest reconstruction holds for each value of the scene."""
+"""The memory that the lightest reconstruction needs for each value of the scene."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -137,7 +137,7 @@ class VariablePicker:
         self._taken.add(variable.name)
         if len(self.contents.variables) > 1:
             self.notes.append(f"Took {variable} in {variable.path.name} as the {role}.")
-        return variable if role in ("truth", "scene") else _without_false_colour(variable)
+        return variable if role in ("truth", "scene") else _as_grey_if_possible(variable)
 
     def _arrays(self) -> list[Variable]:
         free = [v for v in self.contents.variables.values() if v.name not in self._taken]
@@ -187,8 +187,7 @@ class VariablePicker:
         return InputError(
             f"Cannot tell which array of {path} is the {role}. It holds "
             f"{self.contents.listing()}. Name one, as in {flag}{path}:{example.name}"
-            + pair
-            * (role == "measurements")
+            + (pair if role == "measurements" else "")
         )
 
 
@@ -208,7 +207,7 @@ def _last_name(variable: Variable) -> str:
 
 
 def _usual_role(variable: Variable) -> tuple[Role, int] | None:
-    """The role that the name suggests, and how weakly: 0, 1 or 2."""
+    """The role that the name suggests, and a rank: 0 exact, 1 part of a longer name, 2 vague."""
     name = _last_name(variable)
     for roles in (_CORE_ROLES, _WORDS):
         for word in reversed(re.findall("[a-z]+", name)):
@@ -230,7 +229,7 @@ def _role_by_shape(array: Variable, readings: Variable) -> Role | None:
     )
 
 
-def _without_false_colour(variable: Variable) -> Variable:
+def _as_grey_if_possible(variable: Variable) -> Variable:
     """A grey picture that was saved with three equal channels, as grey."""
     if variable.kind != "colour" or not is_grey(values := variable.read()):
         return variable

@@ -35,12 +35,12 @@ class Scene:
         return self.part(0, self.shape[-1])
 
 
-def read_scene(argument: str | Path, *, decimal: str | None = None) -> Scene:
+def read_scene(argument: str | Path) -> Scene:
     """The one array of a file as a scene.
 
     An array does not say what it shows: a last axis of 3 is taken for colour, others for video.
     """
-    contents = open_file(argument, decimal=decimal)
+    contents = open_file(argument)
     return as_scene(contents.only(), contents.notes)
 
 
@@ -74,7 +74,7 @@ def as_scene(variable: Variable, notes: tuple[str, ...] = ()) -> Scene:
 
 
 def _reader(variable: Variable, shape: Shape) -> tuple[Callable[[int, int], Array], int]:
-    """What reads a part of the scene, and how much of the last axis it has at hand."""
+    """A function that reads a range of the last axis, and how much of it to read at a time."""
 
     @lru_cache(1)
     def frames(start: int, stop: int) -> Array:

@@ -17,6 +17,8 @@ _RANGE_SAMPLES = 8
 """The data range comes from this many snapshots, spread over the file."""
 _LEAST_NM = 20
 """Wavelengths below this are in µm, or in m."""
+_UNIT_TOLERANCE = 1.5
+"""Warn of mismatched units if ‖y‖ and ‖A·truth‖ differ by this factor or more."""
 
 
 def finished(
@@ -25,9 +27,10 @@ def finished(
     truth: Variable | None,
     wavelengths: Array | tuple[float, float] | None,
 ) -> Acquisition:
-    """The acquisition with its truth and wavelengths, and with all that there is to say about it.
+    """The acquisition with its truth and wavelengths, and the notes and warnings so far.
 
-    What the user did not name, and does not fit, is left out with a warning.
+    A truth or wavelengths that do not fit are an error if a flag gave them, and otherwise are
+    left out with a warning.
     """
     for flag, given, add, loss in (
         ("wavelengths", wavelengths, _with_wavelengths, "The wavelengths are not used."),
@@ -107,7 +110,7 @@ def _check_units(acquisition: Acquisition, truth: Array, inputs: Inputs) -> None
     y = acquisition.read(0)
     usable = np.isfinite(y)
     measured, expected = length(y[usable]), length(acquisition.operator.forward(truth)[usable])
-    if not expected or 2 / 3 < measured / expected < 3 / 2:
+    if not expected or 1 / _UNIT_TOLERANCE < measured / expected < _UNIT_TOLERANCE:
         return
     inputs.warnings.append(
         f"The measurements are {measured / expected:.3g} times what the truth would give, so PSNR "

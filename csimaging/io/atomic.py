@@ -12,8 +12,8 @@ from typing import IO, BinaryIO
 from csimaging.core.errors import CsimagingError
 
 
-class _Guarded(io.BufferedRandom):
-    """Given a descriptor, NumPy and Pillow write by themselves, and may overlook a full disk."""
+class _WithoutFileno(io.BufferedRandom):
+    """Hides its descriptor, to which NumPy and Pillow would write without noticing a full disk."""
 
     def fileno(self) -> int:
         raise io.UnsupportedOperation("fileno")
@@ -21,7 +21,7 @@ class _Guarded(io.BufferedRandom):
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn what the system refuses in the block into an error that names `path`."""
+    """Turn an OSError in the block into an error that names `path`."""
     try:
         yield
     except OSError as error:
@@ -66,7 +66,7 @@ def _unused_name(beside: Path) -> Path:
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
     """A file that does not exist yet, and is wholly on the disk when the block ends."""
-    with _Guarded(io.FileIO(str(path), "x+")) as file:
+    with _WithoutFileno(io.FileIO(str(path), "x+")) as file:
         yield file
         file.flush()
         os.fsync(file.raw.fileno())

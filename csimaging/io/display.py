@@ -1,4 +1,4 @@
-"""Numbers made fit to look at."""
+"""Scale values for display, quantise them, and lay frames out as a contact sheet."""
 
 import math
 from itertools import count
@@ -55,7 +55,7 @@ def to_8bit(values: Array, data_range: float | None = None) -> Array:
 
 
 def sheet_frames(frames: int) -> list[int]:
-    """Which of so many `frames` a contact sheet shows: all, or an evenly spaced choice."""
+    """The indices of the frames that a contact sheet shows: all, or an evenly spaced choice."""
     return [round(at) for at in np.linspace(0, frames - 1, min(frames, MAX_SHEET_FRAMES))]
 
 

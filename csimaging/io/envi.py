@@ -91,7 +91,7 @@ def _header(file: Path) -> dict[str, Any]:
 
 
 def _check_size(stored: int, sides: list[int], dtype: np.dtype[Any], notes: list[str]) -> None:
-    """A few bytes to spare may be padding. With a wrong side or type, there would be more."""
+    """Refuse a size that contradicts the header. A few extra bytes are taken as padding."""
     extra = stored - (needed := math.prod(sides) * dtype.itemsize)
     fault = (
         f"header states {describe(sides)} {dtype.name} values, which take {needed:,} bytes, but "

@@ -1,4 +1,4 @@
-"""Whose fault it is when a file cannot be read: the file's, the machine's or the program's."""
+"""Explain why a file cannot be read: a bad file, a system error or a bug in the reader."""
 
 import errno
 import re
@@ -31,21 +31,21 @@ def reading(path: Path) -> Iterator[None]:
             raise
         raise InputError(f"Cannot read {path}: {error}") from None
     except Exception as error:
-        if cause := _of_the_machine(error):
+        if cause := _system_cause(error):
             raise InputError(f"Cannot read {path}: {cause}") from error
-        if isinstance(error, ImportError | NameError) or _is_of_the_program(path):
+        if isinstance(error, ImportError | NameError) or _reader_is_broken(path):
             raise CsimagingError(
                 f"Cannot read {path}: csimaging or one of its libraries is at fault, not the file. "
                 f"Its reader fails with {type(error).__name__}. Upgrade "
                 "csimaging, or report this with what CSIMG_DEBUG=1 shows."
             ) from error
-        raise InputError(f"Cannot read {path}: {_of_the_file(error)}") from error
+        raise InputError(f"Cannot read {path}: {_file_error(error)}") from error
 
 
-def _of_the_machine(error: Exception) -> str | None:
+def _system_cause(error: Exception) -> str | None:
     if isinstance(error, MemoryError):
         return "it does not fit in the memory available. Split or crop it."
-    # A decoder's own OSError has no number of the system's, or comes of seeking a wrong place.
+    # A decoder's own OSError has no errno, or has EINVAL from seeking to a bad offset.
     if not isinstance(error, OSError) or error.errno in (None, errno.EINVAL):
         return None
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM):
@@ -57,8 +57,8 @@ def _of_the_machine(error: Exception) -> str | None:
     return f"{error.strerror}. Check its name, its permissions and its disk." if is_system else None
 
 
-def _is_of_the_program(path: Path) -> bool:
-    """Whether the reader of `path` fails on a sound file too.
+def _reader_is_broken(path: Path) -> bool:
+    """Whether the reader of `path` fails on a valid file too.
 
     Decoders answer damaged bytes with errors of every type, so the type tells nothing.
     """
@@ -71,12 +71,12 @@ def _is_of_the_program(path: Path) -> bool:
             sample = reader.write_sample(Path(folder, "sample").with_suffix(path.suffix))
             reader.scan(sample).only().load()
     except Exception as error:
-        return not _of_the_machine(error)
+        return not _system_cause(error)
     return False
 
 
-def _of_the_file(error: BaseException) -> InputError:
-    """A library's words are passed on only where they name a cause."""
+def _file_error(error: BaseException) -> InputError:
+    """The error for a bad file. It quotes the library's message only if that names a cause."""
     while isinstance(error, OSError) and error.__cause__:  # imageio wraps Pillow's errors.
         error = error.__cause__
     is_raw = isinstance(error, TypeError | LookupError | AttributeError)

@@ -24,7 +24,7 @@ _FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 320
 _FILTERS |= {32015: "Zstandard", 32026: "Blosc2"}
 
 _Keys = tuple[Any, ...]
-"""The way to a node: names, which may follow the reference that a MATLAB cell holds."""
+"""The path to a node: group names, perhaps after the object reference of a MATLAB cell."""
 
 
 def scan(path: Path) -> Contents:
@@ -34,7 +34,7 @@ def scan(path: Path) -> Contents:
     found, seen = Inventory(path), set()
 
     def visit(node: Any, name: str, keys: _Keys, in_cell: bool) -> None:
-        found.meet(name, in_cell)
+        found.count(name, in_cell)
         if isinstance(node, h5py.Group) and "MATLAB_sparse" in node.attrs:
             found.add(_sparse_variable(path, name, keys, node), in_cell)
         elif isinstance(node, h5py.Group) and node.id not in seen:
@@ -130,7 +130,7 @@ def _load_filters(dataset: Any) -> None:
 
 
 def _as_declared(stored: Variable, dataset: Any, notes: list[str]) -> Variable:
-    """The values as the attributes of netCDF's convention declare them, which many others use."""
+    """Apply the netCDF attributes scale_factor, add_offset, _FillValue and missing_value."""
 
     def numbers(name: str, default: Any) -> Array:
         values = np.ravel(dataset.attrs.get(name, default))
@@ -164,27 +164,30 @@ def _variable(path: Path, name: str, keys: _Keys, dataset: Any, matlab: bool) ->
     )
     if matlab or "MATLAB_class" in dataset.attrs:
         return Variable(
-            path, name, shape[::-1], _dtype(dataset), _turned(load), first, load_row=_turned(last)
+            path,
+            name,
+            shape[::-1],
+            _dtype(dataset),
+            _transposed(load),
+            first,
+            load_row=_transposed(last),
         )
-    return Variable(path, name, shape, _dtype(dataset), load, last, load_row=_turned(first))
+    return Variable(path, name, shape, _dtype(dataset), load, last, load_row=_transposed(first))
 
 
-def _turned(load: Callable[..., Array]) -> Callable[..., Array]:
+def _transposed(load: Callable[..., Array]) -> Callable[..., Array]:
     return lambda *index: load(*index).T
 
 
 def _sparse_parts(group: Any) -> dict[str, Any]:
     """The datasets of a sparse matrix. One that is all zeros has `jc` alone."""
-    parts = {key: group[key] for key in ("data", "ir", "jc") if _has_own(group, key)}
+    present = [key for key in ("data", "ir", "jc") if key in list(group)]
+    parts = {k: group[k] for k in present if _is_hard_link(group, k) and _is_inside(group[k])}
     if set(parts) != set(group):
         raise InputError("a sparse matrix has unknown or linked parts. Save it with save -v7.")
     for part in parts.values():
         limits.check_bytes(part.shape, 16)
     return parts
-
-
-def _has_own(group: Any, key: str) -> bool:
-    return key in list(group) and _is_hard_link(group, key) and _is_inside(group[key])
 
 
 def _sparse_variable(path: Path, name: str, keys: _Keys, group: Any) -> Variable:

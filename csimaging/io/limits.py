@@ -1,4 +1,4 @@
-"""What a file may claim, checked from its headers before any memory is set aside."""
+"""Size limits, checked against a file's headers before any memory is allocated."""
 
 import logging
 import math

@@ -10,9 +10,9 @@ import numpy as np
 
 from csimaging.io.variables import Array, Variable
 
-_PASSES = 16
-_RUN_BYTES = 2**25
-_BLOCK_BYTES = 2**22
+_PASSES = 16  # over a file of interleaved slices, if `_RUN_BYTES` allows runs that long
+_RUN_BYTES = 2**25  # of consecutive slices, read and cached together
+_BLOCK_BYTES = 2**22  # of the file, touched through one memory map
 
 
 def mapped(

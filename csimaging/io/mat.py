@@ -162,7 +162,7 @@ class _Walker:
         return tag.inline or self.stream.read(tag.start, tag.size), tag.end
 
     def visit(self, matrix: _Tag, name: str = "", in_cell: bool = False) -> None:
-        self.found.meet(name, in_cell)
+        self.found.count(name, in_cell)
         if matrix.type != _MATRIX:
             raise damaged("a variable is not an array")
         if not matrix.size:

@@ -20,13 +20,13 @@ class Inventory:
     in_cells: list[Variable] = field(default_factory=list)
     cells: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    _met: int = 0
+    _counted: int = 0
     _entries: int = 0
 
-    def meet(self, name: str, in_cell: bool) -> None:
-        """Count one more thing in the file, whether or not it holds numbers."""
-        self._met += not in_cell
-        limits.check_count(self._met, limits.MAX_ENTRIES, "variables")
+    def count(self, name: str, in_cell: bool) -> None:
+        """Count a node, numeric or not, against the limits on variables and on nesting."""
+        self._counted += not in_cell
+        limits.check_count(self._counted, limits.MAX_ENTRIES, "variables")
         limits.check_count(name.count("/"), limits.MAX_DEPTH, "levels of nesting")
 
     def add(self, variable: Variable, in_cell: bool) -> None:

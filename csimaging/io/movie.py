@@ -99,7 +99,7 @@ def _check_length(path: Path) -> None:
 
 @contextmanager
 def _video(path: Path) -> Iterator[tuple[Any, Any]]:
-    """The open movie, and its largest video. A cover picture is none."""
+    """The open movie, and its largest video. Cover art does not count as a video."""
     # Before version 19, PyAV fails on a title that is not UTF-8, unless it is told otherwise.
     lenient: Any = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
     with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Where a result goes, settled before any long work."""
+"""Choose and check output paths, so that a bad one is refused before the reconstruction."""
 
 import math
 import os

@@ -8,6 +8,8 @@ from csimaging.io.variables import Array, Kind
 
 ALPHA_NOTE = "The picture is partly transparent. Its alpha channel is ignored."
 LAST_AXIS_NOTE = "The last axis of the saved array is short, so it is taken to count the frames."
+_GAP_INTERVALS = 1.6
+"""A step longer than this many frame intervals is a gap. One dropped frame makes it 2."""
 
 
 def frames_are_last(shape: tuple[int, ...]) -> bool:
@@ -33,11 +35,11 @@ def upright(pixels: Array, orientation: int) -> Array:
 
 
 def gap_notes(times: Sequence[float], start: float | None = None) -> list[str]:
-    """A note if frames that begin at these `times`, from `start` on, skip some of their steps."""
+    """A note if the frames' start `times`, counted from `start`, show dropped frames."""
     if len(times) < 3 or (usual := np.quantile(np.diff(times), 0.25)) <= 0:
         return []
     steps = np.diff(times, prepend=(times[0] if start is None else start) - usual) / usual
-    if not (gaps := np.flatnonzero(steps > 1.6)).size:
+    if not (gaps := np.flatnonzero(steps > _GAP_INTERVALS)).size:
         return []
     return [
         f"The timing shows {(steps[gaps] - 1).round().sum():,.0f} dropped or repeated frames, the "

@@ -1,4 +1,4 @@
-"""What a Unix shell and kernel do for a program, done so that it works on Windows too."""
+"""Wildcard expansion and folder locks that work on Windows as well as on Unix."""
 
 import errno
 import glob

@@ -1,4 +1,4 @@
-"""What a header says of the stored values: a line that calibrates them, and marks for gaps."""
+"""Apply a header's gain, offset and missing-value markers to the stored values."""
 
 from dataclasses import replace
 from typing import Any
@@ -27,7 +27,7 @@ def scaled(
     if is_scaled:
         line = f"{gain[0]:g} × stored {offset[0]:+g}" + ", for the first band" * (gain.size > 1)
         notes.append(f"{subject} calibrates its values. They are read as {line}.")
-    if 0 in marks:  # Writers set this unasked, and black is more often a value than a gap.
+    if 0 in marks:  # Writers set this by default, and black is more often a value than a gap.
         notes.append(f"{subject} marks missing values with 0. They are read as they are.")
     if (marks := marks[np.isfinite(marks) & (marks != 0)]).size:
         notes.append(f"{subject} marks missing values with {marks[0]:g}. Any are read as NaN.")

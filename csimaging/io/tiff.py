@@ -23,7 +23,7 @@ from csimaging.io.tiff_values import calibrated, viewer
 from csimaging.io.variables import Array, Contents, Variable, gather
 
 _MODELS = "MINISWHITE MINISBLACK PALETTE CFA LINEAR_RAW RGB SEPARATED".split()  # noqa: SIM905
-_MOST_BELOW = 16  # So many pictures are looked for below a thumbnail.
+_MAX_SUBIFDS = 16  # searched for the full picture under a thumbnail
 
 
 @dataclass
@@ -74,7 +74,7 @@ def _pages(tiff: Any) -> Iterator[_Stack]:
     for index in range(len(tiff.pages)):
         yield _Stack("", page := tiff.pages.get(index), [partial(read, index)])
         # A camera's raw file has its picture below the thumbnail.
-        for below in islice(page.pages or (), _MOST_BELOW) if page.is_reduced else ():
+        for below in islice(page.pages or (), _MAX_SUBIFDS) if page.is_reduced else ():
             yield _Stack("", below, [partial(_decoded, below)])
 
 

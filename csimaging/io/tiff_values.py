@@ -13,15 +13,17 @@ from csimaging.io.variables import Array, Variable
 
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _STRAIGHT_LINE = 0  # among ImageJ's calibration functions
+_MIN_OPAQUE_SHARE = 0.75
+"""In a file from tifffile, a channel labelled alpha is data if fewer of its pixels are opaque."""
 
 
 def viewer(page: Any, first: Array, count: int, notes: list[str]) -> Callable[[Array], Array]:
-    """What turns a page's samples into its picture, going by the `first` of `count` pages."""
+    """A function from a page's samples to its picture, chosen from the `first` of `count` pages."""
     white = 1 if first.dtype.kind == "f" else int(2**page.bitspersample - 1)
-    # Unasked, tifffile labels four frames as colour with alpha, and booleans as min-is-white.
+    # By default, tifffile labels four frames as colour with alpha, and booleans as min-is-white.
     from_numpy = page.software.startswith("tifffile")
     alpha = bool(page.extrasamples) and page.extrasamples[-1] in _ALPHA
-    if alpha and from_numpy and np.mean(first[..., -1] == white) < 0.75:
+    if alpha and from_numpy and np.mean(first[..., -1] == white) < _MIN_OPAQUE_SHARE:
         notes.append("The last sample of each pixel is read as data, not as alpha.")
         alpha = False
     elif alpha and first[..., -1].min() < white:

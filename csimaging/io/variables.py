@@ -40,7 +40,7 @@ class Variable:
     bits: int | None = None  # of a picture's unsigned samples
     load_row: Callable[[int], Array] | None = field(default=None, repr=False)
     alternative: "Variable | None" = field(default=None, repr=False)
-    """A table with its empty rows taken the other way: as missing readings, or as spacers."""
+    """The other way to read a table's empty rows, which are missing readings or else spacers."""
     lacks_a_column: bool = False
     """Whether a table also has a column with nothing in it, which is left out."""
 

@@ -1,4 +1,4 @@
-"""What one cell is, and the number that it spells."""
+"""Classify the text of a cell, and parse it as a number."""
 
 import re
 from enum import Enum
@@ -47,7 +47,7 @@ _PLAIN = {
 
 @lru_cache(maxsize=2**12)
 def classify(cell: str) -> Cell:
-    """A number is one with either decimal mark."""
+    """The kind of cell. It is a number if it parses with either decimal mark."""
     if not cell:
         return Cell.EMPTY
     if is_number(cell, ".") or is_number(cell, ","):

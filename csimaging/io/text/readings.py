@@ -1,4 +1,4 @@
-"""From a table to its readings: the columns asked for, or all but those that count or time."""
+"""From a table to its readings: the columns asked for, or all but index and time columns."""
 
 import re
 
@@ -20,7 +20,7 @@ _COLOURS = tuple(
     for words in ("r|red|rot|rouge|rojo", "g|green|grün|vert|verde", "b|blue|blau|bleu|azul")
 )
 _UNIT = re.compile(r"[(\[]([kmnpuµμ]?[VAW])[)\]]")
-_BY_CHANCE = 12  # Fewer readings than this may well rise by chance.
+_MIN_CLOCK_LENGTH = 12  # Fewer readings than this may well rise by chance.
 _FEW = 8  # More columns than this are a matrix, where only the first can be an index.
 
 
@@ -74,7 +74,7 @@ def _readings(
 ) -> list[int]:
     """Those of `columns` that are not an index or a time."""
     named = [at for at in columns[:_FEW] if _is_named_index(values[:, at], names[at], at, names)]
-    dropped = sorted({*named, *_steady(values, columns, named, word)})
+    dropped = sorted({*named, *_indices_by_value(values, columns, named, word)})
     if len(dropped) == len(columns):
         raise InputError(
             f"its only numbers are an index or a time, in {_show(dropped, names, word)}. "
@@ -96,9 +96,11 @@ def _readings(
     return [at for at in columns if at not in dropped]
 
 
-def _steady(values: Array, columns: list[int], named: list[int], word: str) -> list[int]:
+def _indices_by_value(values: Array, columns: list[int], named: list[int], word: str) -> list[int]:
     """The columns whose values alone show them to be an index or a time."""
-    steady = [at for at in columns[:_FEW] if _counts(values[:, at]) or _rises(values[:, at])]
+    steady = [
+        at for at in columns[:_FEW] if _has_equal_steps(values[:, at]) or _rises(values[:, at])
+    ]
     if len(columns) > _FEW:  # A smooth picture rises too, but then so does the next column.
         return columns[:1] if columns[0] in steady and columns[1] not in steady else []
     if len({*named, *steady}) < len(columns):
@@ -122,7 +124,7 @@ def _is_named_index(column: Array, name: str, at: int, names: list[str]) -> bool
     return is_likely and at < len(names) - 1 and bool(np.all(np.diff(column) > 0))
 
 
-def _counts(column: Array) -> bool:
+def _has_equal_steps(column: Array) -> bool:
     """Whether it goes in equal steps: by one from 0 or 1, or by any over five values or more."""
     steps = np.diff(column)
     if len(column) < 3 or not steps[0]:
@@ -134,7 +136,9 @@ def _counts(column: Array) -> bool:
 def _rises(column: Array) -> bool:
     """Whether it keeps rising like a clock, which may jitter or be coarser than the readings."""
     steps = np.diff(column[~np.isnan(column)])
-    return len(column) >= _BY_CHANCE and bool(np.all(steps >= 0) and np.count_nonzero(steps) > 1)
+    return len(column) >= _MIN_CLOCK_LENGTH and bool(
+        np.all(steps >= 0) and np.count_nonzero(steps) > 1
+    )
 
 
 def _chosen_columns(choice: str, table: Table) -> list[int]:

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     cells: list[str]  # none for a blank line
     comment: bool
     numbers: tuple[tuple[int, float], ...] = ()
-    """The places and values of a workbook's fractions, to which no decimal mark applies."""
+    """The columns and values of a workbook's floats, to which no decimal mark applies."""
 
 
 def decode(path: Path) -> str:
@@ -142,7 +142,7 @@ def _splits_numbers(line: str, delimiter: str) -> bool:
 
 
 def _separates(lines: list[str], mark: str, decimal: str | None, notes: list[str]) -> bool:
-    """Whether `mark` parts columns, where each line is also one number: 12,345 or 12 345."""
+    """Whether `mark` separates columns, where each line is also one number: 12,345 or 12 345."""
     numeric = [at for at, line in enumerate(lines) if classify(line.strip()) is Cell.NUMBER]
     if not numeric:
         return True

@@ -28,7 +28,7 @@ class Table(NamedTuple):
     labels: list[str]  # of the rows, from a first column of words
     words: set[int]  # the columns of words, dates or times
     lacks_a_column: bool  # whether one that is named or delimited is empty all the way down
-    alternative: "Table | None" = None  # with the empty rows taken the other way
+    alternative: "Table | None" = None  # with the other reading of the empty rows
 
 
 def find_table(rows: list[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
@@ -165,7 +165,7 @@ def _find_width(body: list[Row], above: list[Row], delimiter: str) -> int:
 def _settle_blanks(
     body: list[Row], rows: list[Row], notes: list[str]
 ) -> tuple[list[Row], list[Row]]:
-    """The empty rows that most likely are missing readings, and those that are if that is wrong.
+    """The empty rows to take as missing readings: the likeliest choice, and an alternative.
 
     A spreadsheet saves a spacer and a row of missing readings alike. Only the count can tell.
     """
@@ -192,7 +192,7 @@ def _to_numbers(
     grid: list[list[str]], body: list[Row], words: set[int], delimiter: str, decimal: str | None
 ) -> Array:
     stored = [(n, *it) for n, row in enumerate(body) for it in row.numbers if it[0] not in words]
-    for n, at, _ in stored:  # These are no text, so have no say in the decimal mark.
+    for n, at, _ in stored:  # Stored floats are no evidence of the decimal mark.
         grid[n][at] = ""
     columns = {at: cells for at, cells in enumerate(zip(*grid, strict=True)) if at not in words}
     spelt = [{c for c in set(cells) if classify(c) is Cell.NUMBER} for cells in columns.values()]

@@ -82,6 +82,6 @@ def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
 
 
 def _text(value: Any, written: Any) -> str:
-    if value is None:  # A formula that was never worked out is no number, and no gap either.
+    if value is None:  # A formula with no saved value stays text, so it is not taken as empty.
         return "" if written is None or '""' in str(written) else str(written)
     return str(int(value) if isinstance(value, bool) else value)
