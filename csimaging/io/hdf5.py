@@ -163,15 +163,8 @@ def _variable(path: Path, name: str, keys: _Keys, dataset: Any, matlab: bool) ->
         lambda run: load(run).T, run_length(shape[::-1], itemsize, chunks[0] if chunks else 1)
     )
     if matlab or "MATLAB_class" in dataset.attrs:
-        return Variable(
-            path,
-            name,
-            shape[::-1],
-            _dtype(dataset),
-            _transposed(load),
-            first,
-            load_row=_transposed(last),
-        )
+        whole, row = _transposed(load), _transposed(last)
+        return Variable(path, name, shape[::-1], _dtype(dataset), whole, first, load_row=row)
     return Variable(path, name, shape, _dtype(dataset), load, last, load_row=_transposed(first))
 
 

@@ -20,7 +20,7 @@ _COLOURS = tuple(
     for words in ("r|red|rot|rouge|rojo", "g|green|grün|vert|verde", "b|blue|blau|bleu|azul")
 )
 _UNIT = re.compile(r"[(\[]([kmnpuµμ]?[VAW])[)\]]")
-_MIN_CLOCK_LENGTH = 12  # Fewer readings than this may well rise by chance.
+_MIN_RISING = 12  # Fewer readings than this may well rise by chance.
 _FEW = 8  # More columns than this are a matrix, where only the first can be an index.
 
 
@@ -98,9 +98,7 @@ def _readings(
 
 def _indices_by_value(values: Array, columns: list[int], named: list[int], word: str) -> list[int]:
     """The columns whose values alone show them to be an index or a time."""
-    steady = [
-        at for at in columns[:_FEW] if _has_equal_steps(values[:, at]) or _rises(values[:, at])
-    ]
+    steady = [at for at in columns[:_FEW] if _is_ramp(values[:, at]) or _rises(values[:, at])]
     if len(columns) > _FEW:  # A smooth picture rises too, but then so does the next column.
         return columns[:1] if columns[0] in steady and columns[1] not in steady else []
     if len({*named, *steady}) < len(columns):
@@ -124,7 +122,7 @@ def _is_named_index(column: Array, name: str, at: int, names: list[str]) -> bool
     return is_likely and at < len(names) - 1 and bool(np.all(np.diff(column) > 0))
 
 
-def _has_equal_steps(column: Array) -> bool:
+def _is_ramp(column: Array) -> bool:
     """Whether it goes in equal steps: by one from 0 or 1, or by any over five values or more."""
     steps = np.diff(column)
     if len(column) < 3 or not steps[0]:
@@ -136,9 +134,7 @@ def _has_equal_steps(column: Array) -> bool:
 def _rises(column: Array) -> bool:
     """Whether it keeps rising like a clock, which may jitter or be coarser than the readings."""
     steps = np.diff(column[~np.isnan(column)])
-    return len(column) >= _MIN_CLOCK_LENGTH and bool(
-        np.all(steps >= 0) and np.count_nonzero(steps) > 1
-    )
+    return len(column) >= _MIN_RISING and bool(np.all(steps >= 0) and np.count_nonzero(steps) > 1)
 
 
 def _chosen_columns(choice: str, table: Table) -> list[int]:
