@@ -24,12 +24,12 @@ _STRAY_CHANCE = 1e-4
 """The chance that a capture whose errors have an exponential tail shows an outlier."""
 
 _STEEPEST_TAIL, _TAIL_REACH = 3, 2.5
-"""A longer tail is taken to go on as a power law, by at most this factor for each of so many steps
-of a third in probability."""
+"""A heavy tail is extrapolated as a power law: the ratio of the 90th percentile to the 70th, capped
+at the first number, is raised to the second."""
 
 
 def threshold(trials: int = 1) -> float:
-    """The z-score that the best of so many `trials` exceeds by chance that rarely."""
+    """The z-score that the best of so many `trials` exceeds with the probability `FALSE_ALARM`."""
     return -NormalDist().inv_cdf(FALSE_ALARM / trials)
 
 
@@ -45,7 +45,7 @@ def spread(values: Array) -> float:
 
 
 def outlier_limit(errors: Array) -> float:
-    """The one rule for outliers: the size that none of the finite `errors` reaches by chance.
+    """The size that none of the finite `errors` reaches by chance.
 
     The errors in predicting a scene have a long tail. So the tail is measured between the 70th
     and the 90th percentile, which outliers do not move, and extrapolated.

@@ -1,4 +1,4 @@
-"""The one place that decides whether a proposal is applied."""
+"""Decides whether a proposal is applied, by how well held-out readings are predicted."""
 
 import math
 from dataclasses import replace
@@ -12,16 +12,16 @@ from csimaging.recon.validation import FOLDS, compare
 
 Verdict = Literal["proved", "likely", "rejected"]
 
-_VETO = 1.0  # In dB. A short solve can be off by less, so only such a loss outweighs evidence.
+_VETO_DB = 1.0  # Only a greater loss in prediction outweighs evidence, as short solves are inexact.
 
 
 def verdict_on(proposal: Proposal, before: Recording, after: Recording) -> Verdict:
-    """Put a proposal, which changes one recording into the other, to the test of prediction.
+    """Return the verdict on a proposal that changes the recording `before` into `after`.
 
-    It is proved if held-out readings are then predicted clearly better. A tie changes nothing. But
-    prediction is blind to some faults, such as a negative picture, and hardly feels others. So a
-    proposal with clear evidence of its own is proved too, unless it predicts worse. A plain fact,
-    such as a clipped reading, leaves nothing to predict.
+    It is proved if held-out readings are then predicted clearly better. Some faults, such as a
+    negative picture, change the prediction little or not at all. So a proposal with clear evidence
+    of its own is proved too, unless it predicts worse. One with infinite evidence, such as clipped
+    readings, is proved without a test.
     """
     if proposal.evidence == math.inf:
         return "proved"
@@ -34,13 +34,13 @@ def verdict_on(proposal: Proposal, before: Recording, after: Recording) -> Verdi
     sources = proposal.step.sources if isinstance(proposal.step, Reorder) and not strip else None
     is_evident = proposal.evidence > threshold()
     result = compare(given, rival, proposal.slope, sources, 1 if is_evident else FOLDS)
-    is_vetoed = result.is_likely_worse and result.gain_db < -_VETO
+    is_vetoed = result.is_likely_worse and result.gain_db < -_VETO_DB
     if result.is_clearly_better or (is_evident and not is_vetoed):
         return "proved"
     return "likely" if result.is_likely_better else "rejected"
 
 
-def leaves_a_scene(recording: Recording) -> bool:
+def has_structure(recording: Recording) -> bool:
     """Whether corrected readings still hold a picture.
 
     Less structure is always easier to predict, so a correction could win by removing the scene.

@@ -29,9 +29,9 @@ class Proposal:
         non_negative: Whether the correction presumes a scene that is nowhere negative.
         imitable: Whether a scene could give the same readings as the fault does.
         evidence: The z-score with which a redundancy, such as the steady sums of pairs, shows the
-            fault with no picture at all. It is infinite for a plain fact.
+            fault with no picture at all. It is infinite for a fault that is certain.
         shared: Whether it holds for every snapshot and detector of the file.
-        partial: Whether a later correction may bring more of it to light.
+        partial: Whether to look for the fault again after a later correction.
         final: Whether other faults cannot be judged until the user has mended this one.
     """
 
@@ -87,7 +87,7 @@ class Replace:
 
 @dataclass(frozen=True, eq=False)
 class LeaveOut:
-    """Leaves out the readings that `find` marks, without the `held` ones swaying the others."""
+    """Sets the readings that `find` marks to NaN. Held-out readings do not affect the others."""
 
     find: Callable[[Array], Array]
     held: Array

@@ -66,7 +66,7 @@ class Camera:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """What a fault is proposed from.
+    """The input to each fault's `propose`: readings, their camera, and fits that faults share.
 
     Attributes:
         camera: What took the readings.
@@ -120,7 +120,7 @@ class Recording:
         return pairs if pairs and self.scan is not None and not pairs.is_steady(self.scan) else None
 
     @cached_property
-    def is_light(self) -> bool:
+    def is_positive(self) -> bool:
         """Whether the readings are positive but for noise. Only then does a mask show in them."""
         return length(np.fmin(self.y, 0)) <= _MOST_NEGATIVE * length(np.nan_to_num(self.y))
 
@@ -128,7 +128,7 @@ class Recording:
     def alignment(self) -> Alignment | None:
         """How a video or spectral camera's mask lies on the snapshots, until it is corrected."""
         camera, light = self.camera, self.camera.light
-        if light.ndim < 2 or camera.is_corrected or camera.shows_patterns or not self.is_light:
+        if light.ndim < 2 or camera.is_corrected or camera.shows_patterns or not self.is_positive:
             return None
         sides, channels = light.shape[:2], math.prod(light.shape[2:])
         aperture = aperture_of(self.operator, light.reshape(*sides, channels)[..., 0])
@@ -137,7 +137,7 @@ class Recording:
 
     @cached_property
     def candidate(self) -> Candidate:
-        """The account of the readings that the judge compares with others."""
+        """The readings and operator as the judge compares them, cut to the `strip` if any."""
         # Under a blur, a haze in the scene can mimic a dark level, until the scene has its bounds.
         blurs = blur_of(self.operator.simplified(self.y)[0])
         whole = Candidate(self.y, self.operator, bounds=None if blurs else (None, None))

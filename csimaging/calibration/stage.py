@@ -12,7 +12,7 @@ from importlib import import_module
 import numpy as np
 
 from csimaging.calibration.faults import order, orientation, saturation
-from csimaging.calibration.judge import Verdict, leaves_a_scene, verdict_on
+from csimaging.calibration.judge import Verdict, has_structure, verdict_on
 from csimaging.calibration.proposal import Proposal
 from csimaging.calibration.recording import Camera, Recording
 from csimaging.calibration.result import Calibration
@@ -34,7 +34,7 @@ FAULTS = (
     *("drift", "dark_level", "outliers", "ripple", "polarity", "brightness", "model_error"),
     "order",
 )
-"""The modules of `faults`. A large fault hides a small one, so those that upset most come first."""
+"""The modules of `faults`. A large fault hides a small one, so the largest come first."""
 
 OWN_FAULTS = (
     *("unmeasured", "saturation", "trigger", "slow_detector", "dead_time", "drift"),
@@ -55,7 +55,7 @@ def calibrate(
     thorough: bool = False,
     faults: Sequence[str] = FAULTS,
 ) -> Calibration:
-    """Find the faults of a capture from its readings alone, and how to correct them.
+    """Return the faults of a capture, found from its readings alone, and their corrections.
 
     Of several snapshots, this finds what they share. Give each to `calibrate_snapshot` next.
 
@@ -106,7 +106,10 @@ def calibrate_snapshot(
     correct: bool,
     holdout: float | None = None,
 ) -> Calibration:
-    """Check a snapshot for the `faults` that its file's calibration left, naming its `index`."""
+    """Return one snapshot's own corrections, for the `faults` that `calibrate` left remaining.
+
+    If an `index` is given, each sentence names the snapshot.
+    """
     y, held = real_array(y, "measurements", np.float64)[..., None], held_out(operator, holdout)
     if isinstance(operator, PerChannel):
         camera, numbers = _camera(operator), range(held.shape[-1])
@@ -122,7 +125,7 @@ def calibrate_snapshot(
 def diagnose_without_camera(
     y: Array, mask: Array | None = None, axis: int | None = None
 ) -> Calibration:
-    """Run the checks that need no operator, for files and flags that do not make a camera.
+    """Return the warnings and notes that need no operator, for input that defines no camera.
 
     Args:
         y: The file's readings, as they are stored.
@@ -143,7 +146,7 @@ def _camera(operator: Operator, spec: PluginSpec | None = None) -> Camera:
 def _examine(
     recording: Recording, faults: Sequence[str], correct: bool, only_shared: bool = False
 ) -> Calibration:
-    """Go round the `faults` until none that is still open has seen the latest correction."""
+    """Propose and judge each of the `faults`. After a correction, try the unproved ones again."""
     strip = brightest_strip(recording.y, recording.operator, _ENOUGH_READINGS)
     recording = given = replace(recording, strip=strip)
     seen, findings = dict[str, Recording](), dict[str, tuple[Proposal, Verdict]]()
@@ -166,7 +169,7 @@ def _examine(
             elif verdict == "proved":
                 unproved.remove(name)
                 recording = changed if proposal.action else recording
-        if any(it.imitable for it, _ in findings.values()) and not leaves_a_scene(recording):
+        if any(it.imitable for it, _ in findings.values()) and not has_structure(recording):
             findings, recording = {}, given
     if only_shared:
         stopped = any(it.final and verdict == "proved" for it, verdict in findings.values())
@@ -180,7 +183,7 @@ def _examine(
 
 
 def _outcome(proposal: Proposal, verdict: Verdict, correct: bool) -> Calibration:
-    """The correction, or else the warning."""
+    """The proposal as a correction if it is proved and may be applied, and else as a warning."""
     if verdict == "proved" and proposal.action and correct:
         sentences = (
             [f"{proposal.fault} {proposal.action}"] if proposal.report is None else proposal.report
@@ -200,7 +203,7 @@ def _outcome(proposal: Proposal, verdict: Verdict, correct: bool) -> Calibration
 
 
 def _of_detectors(found: Calibration, each: list[Calibration], whole: PerChannel) -> Calibration:
-    """What was `found` for one detector's camera, with the steps of `each`, for the `whole`."""
+    """Extend what was `found` for one detector to all of them, with `each` one's own steps."""
     operator = found.operator and PerChannel(found.operator, len(each), whole.scene)
     steps = (_EachChannel(tuple(each)),) if any(own.steps for own in each) else ()
     return replace(found, operator=operator, steps=steps)

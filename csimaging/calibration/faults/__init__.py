@@ -5,5 +5,5 @@ A module measures its fault, and puts two tests to it before it proposes anythin
     Premise           Does the redundancy that the measurement relies on hold in this capture?
     Identifiability   Could another scene explain the readings as well?
 
-It never decides. The third test, prediction, is the judge's.
+`judge` then applies the third test: whether the correction predicts held-out readings better.
 """

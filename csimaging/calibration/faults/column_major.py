@@ -48,7 +48,7 @@ def propose(recording: Recording) -> Proposal | None:
         option = f"column_major={not by_columns}".lower()
         return Proposal(
             fault=f"{_BLOCKS} " * bool(step) + f"The patterns list their pixels {way}.",
-            action=f"They are read so, as with the option {option}.",
+            action=f"They are read in that order, as with the option {option}.",
             remedy=f"Give the option {option}.",
             step=step,
             operator=other,
@@ -59,7 +59,7 @@ def propose(recording: Recording) -> Proposal | None:
         return None
     return Proposal(
         fault=_BLOCKS,
-        action="They are read so.",
+        action="They are read in that order.",
         remedy="List them row by row.",
         report=() if by_columns else None,  # The user has said so.
         step=step,

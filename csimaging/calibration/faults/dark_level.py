@@ -30,17 +30,17 @@ _CUT_OFF = 0.01
 _ENOUGH_READINGS = 2**13
 """So many of a sensor's readings measure the level."""
 
-_SUSPICION = 3.5
+_SCREENING_Z = 3.5
 """The z-score at which a constant in a scan is worth the fits that measure it."""
 
-OUTSHINES = 4.0
+MOST_PEAK_RATIO = 4.0
 """No real scene is taken to have a pixel that is this many times as bright as all the others."""
 
 
 def propose(recording: Recording) -> Proposal | None:
     """Subtract the constant that no scene explains."""
     if own := optional_method(recording.operator, "without_dark")(recording.y):
-        return _in_its_own_way(recording.operator, *own)
+        return _from_operator(recording.operator, *own)
     if recording.scan is not None:
         return _in_a_scan(recording, recording.scan)
     stack, planes, blocks = recording.stack, recording.camera.planes, recording.camera.blocks
@@ -89,20 +89,20 @@ def _in_a_scan(recording: Recording, y: Array) -> Proposal | None:
     # The part of a constant that a brighter scene does not explain.
     own, residual = 1 - light * light.sum() / (light @ light or 1), recording.fit.residual
     size = np.linalg.norm(own)
-    if size < ROUNDING * y.size**0.5 or abs(own @ residual) <= _SUSPICION * size * residual.std():
+    if size < ROUNDING * y.size**0.5 or abs(own @ residual) <= _SCREENING_Z * size * residual.std():
         return None
     level, evidence, fault = ambient_light(operator, y)
     # Under Hadamard patterns, the noise in the first reading alone looks like such a constant.
     evidence = min(evidence, abs(level) / (spread(y[np.isfinite(y)]) or np.inf))
     if not fault:
         return None
-    # A fit that only turns a picture of light into a signed one is no evidence.
+    # The evidence counts only if the corrected picture has one sign, as light does.
     evidence *= abs(sign_of(smooth_fit(operator, y - level, rough=True).image))
     return replace(_subtracting(level, fault), imitable=True, evidence=evidence)
 
 
 def _is_identifiable(operator: Operator, y: Array, level: float) -> bool:
-    """A pixel that every pattern passes reads just as a constant does, as in Hadamard patterns."""
+    """Whether the constant cannot be a pixel that every pattern passes, as Hadamard's first is."""
     exposure = adjoint(operator, np.ones(len(y)))
     excess = np.abs(exposure - np.median(exposure))
     if excess.max() < threshold(excess.size) * excess.std() + ROUNDING * exposure.max():
@@ -110,12 +110,12 @@ def _is_identifiable(operator: Operator, y: Array, level: float) -> bool:
     # A fit from few readings spreads a point out, so the pixel is dimmed alike.
     pixel = level * len(y) / exposure.max() * min(len(y) / exposure.size, 1)
     scene = smooth_fit(operator, y - level, rough=True).image
-    # A pixel whose sign is not the scene's is unlikely sooner.
-    least = OUTSHINES if pixel * scene.sum() > 0 else OUTSHINES / 2
+    # A pixel of the opposite sign to the scene is implausible at half that size.
+    least = MOST_PEAK_RATIO if pixel * scene.sum() > 0 else MOST_PEAK_RATIO / 2
     return bool(abs(pixel) > least * np.abs(scene).max())
 
 
-def _in_its_own_way(
+def _from_operator(
     given: Operator, camera: Operator, level: Array, said: list[str]
 ) -> Proposal | None:
     """What a camera found by `Operator.without_dark`. It is judged like any other proposal."""

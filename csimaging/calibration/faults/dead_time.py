@@ -19,15 +19,16 @@ _MOST_LOST = 0.9
 """The greatest share of the brightest reading that can be restored."""
 
 _HARMLESS, _DROPOUT = 0.05, 0.5
-"""A sum that is short by less than the first share is let be. A curve cannot take the second."""
+"""A sum that is short by less than the first share is ignored, and by more than the second is a
+dropout, not a curved response."""
 
 
 def propose(recording: Recording) -> Proposal | None:
     """Straighten the response. One that steepens is not sought, as diffraction looks the same."""
     if (pairs := recording.unsteady_pairs) is None or (y := recording.scan) is None:
         return None
-    top = float(np.nanmax(np.abs(y)))
-    lost = pairs.steadying(lambda it: _Straighten(it / top)(y), differences(y) ** 2, _MOST_LOST)
+    top, cause = float(np.nanmax(np.abs(y))), differences(y) ** 2
+    lost = pairs.fit_correction(lambda it: _Straighten(it / top)(y), cause, _MOST_LOST)
     step = _Straighten(lost / top)
     slope = (1 - step.bend * float(np.nanmedian(np.abs(y)))) ** -2
     if not lost:
@@ -45,7 +46,7 @@ def propose(recording: Recording) -> Proposal | None:
 
 
 def _in_one_pair(pairs: Pairs, y: Array) -> Proposal | None:
-    """Warn where only the most unequal pair is short, since clipping would look the same."""
+    """Only warn if just the most unequal pair sums low, since clipping would look the same."""
     short = -np.nanmin(pairs.excess(y) / pairs.levels(y))
     if not _HARMLESS < short < _DROPOUT:
         return None

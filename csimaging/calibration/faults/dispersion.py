@@ -29,7 +29,7 @@ share onto the pixel beyond them, as a blurred mask does."""
 
 
 def propose(recording: Recording) -> Proposal | None:
-    """Warn, and name the step. The scene then has other bands, so the user must choose."""
+    """Warn, and name the step. It changes the number of bands, so it is left to the user."""
     alignment = recording.alignment
     if alignment is None or not (given := alignment.aperture.step):
         return None

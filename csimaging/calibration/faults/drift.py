@@ -7,7 +7,7 @@ That course is then put down to the gain g or to the offset b.
 import numpy as np
 
 from csimaging.calibration.evidence import LIKELY, ROUNDING, outlier_limit, percent
-from csimaging.calibration.faults.dark_level import OUTSHINES, ambient_light
+from csimaging.calibration.faults.dark_level import MOST_PEAK_RATIO, ambient_light
 from csimaging.calibration.models.drift_fit import DriftFit, fit_drift
 from csimaging.calibration.models.pairs import Pairs, differences, sums
 from csimaging.calibration.models.smooth_fit import Fit, outliers, sign_of, smooth_fit, variation
@@ -19,7 +19,7 @@ from csimaging.recon.sliding import slides
 _FEW_PIXELS = 0.2  # Hadamard patterns turn a drift into less than this share of the pixels.
 _ONE_TONE = 4  # The columns that fit a flicker of one frequency.
 _AS_GOOD = 0.85  # A parabola stands in for a richer drift if it has this share of the gain.
-_HARMLESS = 0.05  # Pairs are let be if a drift adds less than this share to their noise's variance.
+_HARMLESS = 0.05  # A drift is ignored if it adds less than this share to the pairs' noise variance.
 _LIKELIER_DAYLIGHT = 0.17  # A lamp seldom drifts by more than this share of its light,
 _SUDDEN = 10  # or jumps by this many times its mean rate.
 _DIMMEST = -0.5  # No lamp loses more than this share of its mean light.
@@ -49,6 +49,7 @@ def propose(recording: Recording) -> Proposal | None:
 
 
 def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float] | None:
+    """The drift's sentence, gain, offset and z-score, from a fit of picture and drift together."""
     operator, light = recording.operator, recording.camera.light
     if slides(operator):  # Identifiability: a scene's coarse shapes then read as a drift does.
         return None
@@ -68,8 +69,8 @@ def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float
     change = np.square(before - after - np.median(before - after))
     in_few_pixels = change.sum() ** 2 < np.square(change).sum() * _FEW_PIXELS * change.size
     top, bottom = after.max(), min(after.min(), 0)
-    stand_out = before.max() > OUTSHINES * top or before.min() < bottom - top / 2
-    # Under sinusoidal patterns, points read as several tones, and leave no picture of light behind.
+    stand_out = before.max() > MOST_PEAK_RATIO * top or before.min() < bottom - top / 2
+    # Under sinusoidal patterns, points read as several tones, whose removal leaves a signed image.
     are_points = best.others.shape[1] > _ONE_TONE and not sign_of(after)
     if in_few_pixels and (are_points or not stand_out):
         # Identifiability: the scene may have such pixels, but they hardly ever mimic a parabola.
@@ -84,11 +85,12 @@ def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float
     ambient, certainty, also = ambient_light(operator, y * gain - offset, ambient)
     offset = offset + ambient * (certainty > LIKELY)
     fault += f" {also}" * bool(also and abs(ambient) > np.ptp(trend))
-    # Prediction hardly feels a few pixels, so there the fit is the evidence.
+    # A few pixels hardly change the prediction, so the fit serves as the evidence.
     return fault, gain, offset, in_few_pixels * best.fit.advantage(steady.fit) ** 0.5
 
 
 def _in_pairs(pairs: Pairs, y: Array) -> tuple[str, Array, Array, float] | None:
+    """The drift's sentence, gain, offset and z-score, from a fit to the sums of the pairs."""
     if pairs.is_diffracted(y):
         return None
     excess = pairs.excess(y)

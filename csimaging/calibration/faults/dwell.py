@@ -7,6 +7,7 @@ frames, all over the picture.
 import math
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from csimaging.calibration.models.coding import Plane, with_masks
 from csimaging.calibration.proposal import Proposal
@@ -36,9 +37,7 @@ def propose(recording: Recording) -> Proposal | None:
         return None
     if len(courses := _time_courses(plane, recording.y)) < _LEAST_TILES:
         return None
-    # Sound captures are spared these imports.
-    from scipy.ndimage import convolve1d
-
+    # Imported late, as SciPy's sparse and banded solvers are needed only for a correction.
     from csimaging.calibration.models.remasked import Remasked
 
     # Neighbouring masks are alike, so only the mean over a few frames is well determined.
@@ -64,7 +63,7 @@ def propose(recording: Recording) -> Proposal | None:
 
 
 def _time_courses(plane: Plane, y: Array) -> Array:
-    """Tiles×frames: each frame's brightness over their mean, in the half that is plainest."""
+    """Tiles×frames: each frame's brightness over their mean, in the half of tiles that fit best."""
     y = plane.of(y)
     rows, columns = np.ix_(*map(_lines_of_tiles, y.shape))
     down, across, shares = plane.sources(rows, columns)

@@ -1,4 +1,4 @@
-"""A mask that the light met shifted, blurred, leaking or slightly turned, or not at all."""
+"""A real mask that is shifted, blurred, leaking or slightly turned, or is not the file's at all."""
 
 import math
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ def propose(recording: Recording) -> Proposal | None:
     """Use the mask that the snapshots show."""
     planes, alignment = recording.camera.planes, recording.alignment
     # Identifiability: a shift of a periodic mask reads as another spectrum or motion does.
-    if not planes or planes[0].periodic or not recording.is_light:
+    if not planes or planes[0].periodic or not recording.is_positive:
         return None
     shift = alignment.shift() if alignment else (0, 0)
     if (fit := fit_mask(recording.stack, planes, shift)) is None:
         return None
-    # Sound captures are spared the import of SciPy's sparse and banded solvers.
+    # Imported late, as SciPy's sparse and banded solvers are needed only for a correction.
     from csimaging.calibration.models.remasked import Remasked
 
     camera = Remasked(recording.operator, fit.planes)
@@ -52,7 +52,7 @@ def propose(recording: Recording) -> Proposal | None:
 
 
 def _described(fit: MaskFit) -> str:
-    """How the mask that the light met differs from the one in the file."""
+    """How the real mask differs from the one in the file."""
     faults = []
     if moved := _way(fit.shift, ("above", "below"), ("to the left of", "to the right of")):
         faults.append(f"lies {moved} the one in the file")

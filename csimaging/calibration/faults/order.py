@@ -29,7 +29,7 @@ _SMOOTHER = 0.03
 
 
 def propose(recording: Recording) -> Proposal | None:
-    """Warn, and name the order that makes the smoothest picture. The user's own order stands."""
+    """Warn, and name the order that makes the smoothest picture. The given order is not changed."""
     given, y = recording.operator, recording.scan
     plugin: type = type(given)
     if y is None or not orders_of(plugin):

@@ -30,7 +30,7 @@ def propose(recording: Recording) -> Proposal | None:
 
 
 def examine(y: Array, mask: Array, axis: int | None) -> tuple[list[str], list[str]]:
-    """Warnings and notes on a mask whose camera is unknown. The user gave `axis`, if anyone."""
+    """Warnings and notes on a mask whose camera is unknown. `axis` is the user's, if given."""
     if y.ndim not in (2, 3) or mask.ndim not in (2, 3):
         return [], []
     mask, warnings, notes = mask.astype(np.float32), [], []

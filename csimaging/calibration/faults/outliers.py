@@ -28,7 +28,8 @@ _ROUNDS, _MOST_SPIKES, _PATIENCE = 4, 200, 6
 """The fits of a scan, the outliers tried after each, and how many in a row may be the scene's."""
 
 _EVEN = 0.5
-"""Taking a spike out must gain this share of what taking it out twice would lose again."""
+"""Subtracting a spike must lower the picture's total variation by this share of the change that
+subtracting it a second time makes. That holds if its pattern lies evenly over the picture."""
 
 _APART = 0.4
 """Away from a spike's edges, the picture's own must be this share as strong as they are on them."""
@@ -37,7 +38,7 @@ _RINGING = 0.1
 """A picture of light may fall below zero by this share of its peak."""
 
 _HARMLESS = 1e-3, 0.1
-"""A spike below this share of a pair's sum, or of a block camera's large readings, is let be."""
+"""A spike below this share of a pair's sum, or of a block camera's large readings, is ignored."""
 
 _SUSPECT = 3.0
 """In a block, the worst reading is left out on trial from this many standard deviations."""
@@ -55,7 +56,7 @@ def propose(recording: Recording) -> Proposal | None:
         find: Step = partial(_in_blocks, camera.blocks)
         if not (count := sum(int(find(y).sum()) for y in snapshots)):
             return None
-        fault, evidence = f"{_spikes(count, recording.stack.size)}, far off in its block.", 0.0
+        fault, evidence = f"{_spikes(count, recording.stack.size)} within a block.", 0.0
     elif camera.planes:
         spots = Spots(camera.light, tuple(plane.index for plane in camera.planes))
         if not (evidence := max(map(spots.evidence_of_hot_pixels, snapshots))):
@@ -110,7 +111,7 @@ def _in_pairs(pairs: Pairs, y: Array) -> Proposal | None:
 
 
 def _in_a_list(recording: Recording, given: Array) -> Proposal | None:
-    """A spike lays its pattern evenly over the whole picture. A scene answers one in places."""
+    """A spike adds its pattern to the whole picture, while a scene matches one only in places."""
     operator, fit, spikes = recording.operator, recording.fit, dict[int, float]()
     for _ in range(_ROUNDS):
         errors, count, cleared = np.abs(fit.residual), len(spikes), 0
@@ -123,7 +124,7 @@ def _in_a_list(recording: Recording, given: Array) -> Proposal | None:
             size = abs(amount) * shape.var() * shape.size
             has_peer = any(size > it / 2 for it in spikes.values())
             # Leaving a reading out loses all of it, so most of it must be the spike.
-            if size > swing[place] / 2 and _is_foreign(amount * steps, edges, has_peer):
+            if size > swing[place] / 2 and _is_spike(amount * steps, edges, has_peer):
                 spikes[place], cleared = size, 0
                 edges = edges - amount * steps
             elif (cleared := cleared + 1) == _PATIENCE:
@@ -148,11 +149,11 @@ def _in_a_list(recording: Recording, given: Array) -> Proposal | None:
     )
 
 
-def _is_foreign(share: Array, edges: Array, has_peer: bool) -> bool:
+def _is_spike(share: Array, edges: Array, has_peer: bool) -> bool:
     """Identifiability: whether a pattern's `share` in a picture's `edges` is no part of the scene.
 
-    A spike is there all over, and the rest has edges of its own. A scene answers a pattern in
-    places, or else has its other edges where the pattern does. So may a spike that `has_peer`.
+    A spike's pattern is equally strong all over, and the picture has edges away from the pattern's.
+    The second test is skipped if the spike `has_peer`: one under twice its size is already found.
     """
     shown, once, twice = (np.abs(edges - times * share) for times in range(3))
     on = np.abs(share) > np.abs(share).max() / 2

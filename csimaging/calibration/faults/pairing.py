@@ -16,7 +16,7 @@ from csimaging.calibration.recording import Recording
 
 
 def propose(recording: Recording) -> Proposal | None:
-    """Warn, and name the options that fit. The user named the others, so they stand."""
+    """Warn, and name the options that fit. The given options are not changed."""
     if recording.scan is None:
         return None
     # The first pair's complement reads zero, and would pass for a dead reading in `scan`.

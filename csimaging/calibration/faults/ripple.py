@@ -25,7 +25,7 @@ _DIMMEST = 0.05
 """A ripple multiplies the light, so blocks below this share of the brightest show none."""
 
 _LEAST_PEAK, _MOST_RIPPLES = 4, 3
-"""The first ripple's power over that of other fine frequencies, and how many are sought."""
+"""The first ripple's least power over that of other fine frequencies, and how many are sought."""
 
 _UNEVEN = 1.6
 """The factor by which the power of a sound scene may vary with the frequency."""

@@ -11,7 +11,7 @@ from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
 
 _MOST_SAMPLES, _LEAST_PATTERNS, _LONGEST = 10_000, 16, 2**20
-"""The periods that are tried, and the most samples that are looked at."""
+"""The longest period that is tried, the fewest periods in a trace, and the most samples used."""
 
 _ANY_PERIOD = 64
 """A longer period must divide the trace's length."""
@@ -41,7 +41,7 @@ def propose(recording: Recording) -> Proposal | None:
     # To a camera of pairs, two samples a pattern are two columns that are alike.
     if (samples := samples_per_pattern(y)) <= (2 if recording.camera.pairs else 1):
         return None
-    # Identifiability: a scene can make readings in a row alike, but then they show it as they are.
+    # Identifiability: a scene can make successive readings alike, but then they form a picture.
     energy = np.square(adjoint(operator, swing))
     are_points = energy.sum() ** 2 < _FEW_POINTS * np.square(energy).sum()
     if are_points or structure(*operator.simplified(y.reshape(recording.y.shape))) > threshold():

@@ -29,8 +29,8 @@ _EVEN_LIGHT = 0.75
 def propose(recording: Recording) -> Proposal | None:
     """Leave out the readings that pile up at their extreme.
 
-    Where each reading sees much of the scene, the few that clip carry its coarse part, and stay.
-    So do those under even light, where no neighbour could tell of more than the limit.
+    Only warn if each reading sees much of the scene, as the few that clip carry its coarse part.
+    Likewise if all readings get equal light, as no neighbour then shows a value beyond the limit.
     """
     camera = recording.camera
     if (clipped := find(recording.stack, camera.light[..., None])) is None:

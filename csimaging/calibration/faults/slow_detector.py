@@ -26,7 +26,7 @@ def propose(recording: Recording) -> Proposal | None:
     swing = differences(y)
     cause = swing - np.roll(swing, 1)
     cause[:2] = np.nan  # What came before the first reading is not known.
-    share = pairs.steadying(lambda it: _Sharpen(it)(y), cause, _MOST_KEPT)
+    share = pairs.fit_correction(lambda it: _Sharpen(it)(y), cause, _MOST_KEPT)
     # Premise: no diffraction. Lag too lifts the sums of coarse patterns, so it is taken out first.
     if not share or pairs.is_diffracted(sharpened := _Sharpen(share)(y)):
         return None

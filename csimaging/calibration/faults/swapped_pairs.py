@@ -8,7 +8,7 @@ from csimaging.calibration.models.smooth_fit import brightness
 from csimaging.calibration.proposal import Proposal, Reorder
 from csimaging.calibration.recording import Recording
 
-_SIGNED = 0.1  # A region whose sum is below zero by this share of the greatest holds no light.
+_SIGNED = 0.1  # A sum below zero by this share of the greatest sum shows a signed scene.
 
 
 def propose(recording: Recording) -> Proposal | None:

@@ -29,7 +29,7 @@ from csimaging.core.operator import Operator, flat_response, row_energy
 _MOST_SLIPS = 8
 """More triggers than this are not put right."""
 
-_SUSPICION = 2.6
+_SCREENING_Z = 2.6
 """The z-score at which a slip in a list is worth the fits that measure it."""
 
 _OVERSTATED = 3.0
@@ -143,9 +143,10 @@ def _where_sums_shift(y: Array, main: Array) -> tuple[int, float] | None:
 
 
 def _where_pairs_shift(y: Array) -> tuple[int, float] | None:
-    """The like where noise hides all but the largest differences, which is no proof by itself.
+    """The first reading after a slip in noisy pairs, with a z-score of zero, as it is no proof.
 
-    Those throw a pattern and its complement to opposite sides, which tells what is paired.
+    The two readings of a very unequal pair lie on opposite sides of the mean, even in noise. That
+    shows which readings are paired.
     """
     noise = min(np.nanmean(_jumps(sums(it))) for it in (y, y[1:-1])) * math.sqrt(math.pi / 8)
     swing = np.nan_to_num((y - np.nanmean(y)) / (noise or np.inf)).clip(-_MOST_SWING, _MOST_SWING)
@@ -186,7 +187,7 @@ def _suspects(y: Array, operator: Operator) -> list[_Slip]:
     swing = _root(np.where(known, y - trend, 0))
     swing[known] -= swing[known].mean()
     pictures = {lag: adjoint(operator, np.roll(swing, lag)) for lag in (-1, 0, 1)}
-    # A scene's brightness foretells much, where some patterns pass more light than others.
+    # Where some patterns pass more light than others, brightness alone predicts the readings.
     flat = flat_response(operator).ravel().astype(np.float64)
     brighter = _root(np.round((flat - np.median(flat)) / row_energy(operator) ** 0.5, 2))
     suspects = []
@@ -195,7 +196,7 @@ def _suspects(y: Array, operator: Operator) -> list[_Slip]:
         guesses = np.array([_root(expected - expected.mean()), brighter])
         terms = (swing * (np.roll(guesses, -lag, axis=1) - guesses))[:, ::-1]
         scores = (terms.cumsum(axis=1) / np.sqrt((terms**2).cumsum(axis=1) + 1e-300)).max(axis=0)
-        if scores.max() > _SUSPICION:
+        if scores.max() > _SCREENING_Z:
             suspects.append(_Slip(len(y) - 1 - int(scores.argmax()), lag))
     return suspects
 

@@ -28,7 +28,9 @@ def propose(recording: Recording) -> Proposal | None:
     if min(count, measured.size) <= max(_LEAST, *recording.operator.input_shape):
         return None
     taken = np.flatnonzero(~zeros)[-1] + 1
-    fault = f"The last {y.size - taken} of {y.size} readings are zero, as if it stopped early."
+    fault = (
+        f"The last {y.size - taken} of {y.size} readings are zero, as if the scan stopped early."
+    )
     if is_evident := zeros[:taken].mean() < _RARE:
         zeros[:taken] = False
     elif np.unique(measured, return_counts=True)[1].max() > _RARE * measured.size:

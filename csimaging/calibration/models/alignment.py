@@ -1,6 +1,6 @@
 """The turn and the shift in whole pixels at which a mask's pattern shows best in a snapshot.
 
-A scene is smooth beside a mask, so a snapshot's fine texture is mostly the mask's, and a
+A scene is smoother than a mask, so a snapshot's fine texture is mostly the mask's, and a
 correlation finds it.
 """
 
@@ -127,8 +127,16 @@ class Alignment:
 
     @cached_property
     def scores(self) -> Array:
-        """The z-scores of one copy of the pattern at every shift."""
-        return _matches(self.spectrum, self.aperture, self.damping)
+        """The z-scores of one copy of the pattern at every circular shift.
+
+        This is a Wiener deconvolution by the pattern, so a blurred or striped mask gives a sharp
+        peak. Less `damping` makes the peak sharper still, and lower.
+        """
+        pattern = _texture_spectrum(self.aperture.pattern, self.aperture)
+        power = pattern.real**2 + pattern.imag**2
+        ratio = self.spectrum * pattern.conj() / (power + self.damping * power.mean() + 1e-20)
+        scores = fft.irfft2(ratio, self.aperture.sensor)
+        return np.asarray(scores / (scores.std() or 1))
 
     def sharpened(self) -> "Alignment":
         """The same with finer detail in the scores, if the match is strong enough to spare it."""
@@ -233,16 +241,3 @@ def _texture_spectrum(image: Array, aperture: Aperture) -> Array:
     energy = np.abs(uniform_filter(fine * fine, 2 * _FINE + 1))
     even = fine / np.sqrt(energy + 0.1 * energy.mean() + 1e-10)
     return np.asarray(fft.rfft2(even, aperture.sensor))
-
-
-def _matches(snapshot_spectrum: Array, aperture: Aperture, damping: float = 1.0) -> Array:
-    """For every circular shift of one copy of the pattern, the z-score of its match.
-
-    This is a Wiener deconvolution by the pattern, so a blurred or striped mask gives a sharp peak.
-    Less `damping` makes the peak sharper still, and lower.
-    """
-    pattern = _texture_spectrum(aperture.pattern, aperture)
-    power = pattern.real**2 + pattern.imag**2
-    ratio = snapshot_spectrum * pattern.conj() / (power + damping * power.mean() + 1e-20)
-    scores = fft.irfft2(ratio, aperture.sensor)
-    return np.asarray(scores / (scores.std() or 1))

@@ -27,7 +27,10 @@ _MOST_CHANNELS = 32
 """A sensor with more is not probed, as each takes three back-projections."""
 
 _NEW_PATTERN = 0.1
-"""A shift of a periodic mask changes it by less than this share, beyond a mix of its layers."""
+"""Masks are periodic if a mix of their layers explains all but this share of a shift's change."""
+
+_SAME_PATTERN = 0.5
+"""One layer is another one moved if their correlation exceeds this at some shift."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ class Plane:
         middle = self.masks[top : top + 48, left : left + 48, :2]
         first, second = np.moveaxis(middle - middle.mean(axis=(0, 1)), 2, 0)
         matches = np.fft.irfft2(np.fft.rfft2(first) * np.fft.rfft2(second).conj(), first.shape)
-        return bool(matches.max() > 0.5 * length(first) * length(second))
+        return bool(matches.max() > _SAME_PATTERN * length(first) * length(second))
 
 
 def with_masks(planes: tuple[Plane, ...], change: Callable[[Plane], Array]) -> tuple[Plane, ...]:

@@ -16,7 +16,7 @@ from csimaging.core.arrays import Array
 Fitter = Callable[[Array, Fit], Fit]
 """Fits the readings with these columns among the unknowns, starting from an earlier fit."""
 
-_PRICE = 3.0  # What each further shape must gain, in the units of `Fit.advantage`.
+_PENALTY = 3.0  # What each further shape must gain, in the units of `Fit.advantage`.
 _MOST_CURVES, _MOST_ENTRIES = 96, 2**21  # The limits on slow curves, and on their values in memory.
 _ROUNDS = 6  # Shapes are added at most so many times.
 
@@ -43,7 +43,7 @@ class DriftFit(NamedTuple):
     def penalised_gain(self, other: "DriftFit") -> float:
         """The gain in fit over `other`, less a penalty for each added term."""
         added = len(self.fit.weights) - len(other.fit.weights)
-        return self.fit.advantage(other.fit) - _PRICE * added
+        return self.fit.advantage(other.fit) - _PENALTY * added
 
 
 def fit_drift(fitter: Fitter, rough: Fit) -> tuple[DriftFit, DriftFit] | None:
@@ -55,9 +55,8 @@ def fit_drift(fitter: Fitter, rough: Fit) -> tuple[DriftFit, DriftFit] | None:
     for _ in range(_ROUNDS):
         trials = [DriftFit.of(fitter, best.fit, *it[:2]) for it in _suggestions(best) if it[2] > 0]
         trial = max(trials, key=lambda it: it.penalised_gain(best), default=best)
-        if trial.penalised_gain(best) <= (
-            threshold(len(nothing)) ** 2 if best is steady else _PRICE
-        ):
+        least = threshold(len(nothing)) ** 2 if best is steady else _PENALTY
+        if trial.penalised_gain(best) <= least:
             break
         best = trial
     # Each curve takes a little of the scene with it, so those that gain little are dropped. A few
@@ -78,7 +77,7 @@ def _suggestions(drift: DriftFit) -> list[tuple[int, Array, float]]:
     most = min(count // 8, _MOST_CURVES, max(_MOST_ENTRIES // count, 12))
     explained = np.cumsum(scipy.fft.dct(residual, norm="ortho")[1 : most - 1] ** 2)
     curves = np.arange(len(explained)) + 3
-    gains = np.where(curves > drift.curves, explained - _PRICE * (curves - drift.curves), -1)
+    gains = np.where(curves > drift.curves, explained - _PENALTY * (curves - drift.curves), -1)
     shape, gain = max(_step(residual), _flicker(residual), key=lambda found: found[1])
     sharp = drift.curves, np.column_stack([drift.others, shape]), gain - threshold(count) ** 2
     return [(int(curves[gains.argmax()]), drift.others, float(gains.max())), sharp]
@@ -103,7 +102,7 @@ def _step(residual: Array) -> tuple[Array, float]:
 
 
 def _flicker(residual: Array) -> tuple[Array, float]:
-    """The like for a sine, with two more columns that make up for an error in its frequency."""
+    """The best sine and its gain. Two further columns make up for an error in its frequency."""
     count, finer = len(residual), 4
     length = scipy.fft.next_fast_len(finer * count, real=True)
     power = 2 / count * np.abs(scipy.fft.rfft(residual.astype(np.float32), length)) ** 2
@@ -114,4 +113,4 @@ def _flicker(residual: Array) -> tuple[Array, float]:
     phase = 2 * np.pi * (peak + shift) / length * time
     waves = np.column_stack([np.cos(phase), np.sin(phase)])
     waves = np.column_stack([waves, waves * (time / count - 0.5)[:, None]])
-    return waves - waves.mean(axis=0), float(middle) - 3 * _PRICE
+    return waves - waves.mean(axis=0), float(middle) - 3 * _PENALTY

@@ -117,20 +117,20 @@ def fit(tiles: Tiles, free: Sequence[int], start: Array | None = None) -> Fitted
 
 
 def refined(tiles: Tiles, start: Fitted) -> Fitted:
-    """Fit every parameter, and set the least certain to zero until none is in doubt."""
+    """Fit every parameter, and set the least certain to zero until all are significant."""
     found = fit(tiles, _ALL, start.values)
     while found.free and found.certainty.min() < LIKELY:
         weakest = found.free[found.certainty.argmin()]
         values = np.where(np.arange(6) == weakest, 0, found.values)
         found = fit(tiles, [free for free in found.free if free != weakest], values)
     if LEAK not in found.free:
-        return _freed(tiles, found)
+        return _with_free_kernel(tiles, found)
     # A leak mimics a wide kernel. Beside a blur it must fit clearly better, and alone no worse.
-    freed, least = _freed(tiles, start), threshold() if BLUR in found.free else -LIKELY
+    freed, least = _with_free_kernel(tiles, start), threshold() if BLUR in found.free else -LIKELY
     return found if z_score(freed.losses - found.losses) > least else freed
 
 
-def _freed(tiles: Tiles, start: Fitted) -> Fitted:
+def _with_free_kernel(tiles: Tiles, start: Fitted) -> Fitted:
     """The fit with each of the kernel's middle 7×7 weights free, if that is better."""
     unit = np.eye(tiles.size)
     weights = unit[:, np.flatnonzero(np.pad(np.ones((7, 7)), _radius(tiles) - 3))]

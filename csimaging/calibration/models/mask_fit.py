@@ -1,4 +1,4 @@
-"""Works out from the snapshots what mask the light met."""
+"""Estimates the real mask from the snapshots, as a correction of the given one."""
 
 import math
 from dataclasses import dataclass, replace
@@ -35,8 +35,8 @@ _SCREENED, _FITTED = 2**13, 2**14
 """How many readings are used to look for a fault, and to measure it."""
 
 _MOST_LEFT = 0.04, 0.2
-"""A tile is no evidence if more than this share of its power is left unexplained: for a correction,
-and for a mask that is foreign, whose pattern no model explains."""
+"""A tile is skipped if more than this share of its power is left unexplained: the first in testing
+a correction, and the second in testing for a wrong mask, whose pattern no model explains."""
 
 _WIDEST_BLUR, _GREATEST_LEAK = 2.0, 0.6
 """A blur of more pixels, or a leak of a greater share of the light, wipes out the mask."""
@@ -44,7 +44,7 @@ _WIDEST_BLUR, _GREATEST_LEAK = 2.0, 0.6
 
 @dataclass(frozen=True, kw_only=True)
 class MaskFit:
-    """What the light met, in terms of the given mask.
+    """The real mask, in terms of the given mask.
 
     Attributes:
         planes: The planes with corrected masks.
@@ -177,7 +177,7 @@ def _with_best_border(stack: Array, corners: Array, trial: _Trial) -> _Trial:
 
 
 def _is_foreign(stack: Array, corners: Array, trial: _Trial) -> bool:
-    """Whether the fit merely wiped out the mask's pattern, or does as well with another's."""
+    """Whether the fit merely wiped out the mask's pattern, or is as good with it far off."""
     fitted, some = trial.fitted, slice(None, None, 1 + len(corners) // 256)
     if fitted.blur.min() > _WIDEST_BLUR or fitted.model[-2] > _GREATEST_LEAK:
         return True

@@ -33,10 +33,11 @@ _NEWTON_STEPS = 8
 """The amount of a change is found in at most so many steps."""
 
 _ABOVE_A_FADE = 0.6
-"""Diffraction lifts the coarse sums by this share of the range of all. An even fade gives half."""
+"""Coarse patterns' sums show diffraction if they exceed the median by this share of the sums'
+range. A steady fade of the light would give a half."""
 
 _MOST_FROM_ONE = 8.0
-"""The most that one pair may add to a squared z-score, so that no spike passes for a rule."""
+"""The most that one pair may add to a squared z-score, so that one spike proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Pairs:
 
     @cached_property
     def _coarsest(self) -> Array:
-        """The few pairs that answer smooth scenes most strongly."""
+        """The few pairs that respond to smooth scenes most strongly."""
         shape = self.camera.input_shape
         noise = Stream(0, "coarse").normal(4 * math.prod(shape)).reshape(4, *shape)
         smooth = uniform_filter(
@@ -135,7 +136,7 @@ class Pairs:
         scores = np.square(scipy.fft.dct(excess, norm="ortho")) / excess.var()
         return bool(scores.max() < limit and np.cumsum(scores[1:] - 2).max() < threshold() ** 2 / 2)
 
-    def steadying(self, change: Callable[[float], Array], cause: Array, most: float) -> float:
+    def fit_correction(self, change: Callable[[float], Array], cause: Array, most: float) -> float:
         """The amount of `change`, up to `most`, after which the sums no longer follow `cause`.
 
         `cause` has a value for each pair, made from differences. Their noise is independent of
@@ -174,12 +175,12 @@ class Pairs:
 
 
 def sums(y: Array) -> Array:
-    """Of each pair in a flat list."""
+    """The sum of each pair in a flat list."""
     return np.asarray(y[0::2] + y[1::2])
 
 
 def differences(y: Array) -> Array:
-    """Of each pair in a flat list."""
+    """The difference of each pair in a flat list."""
     return np.asarray(y[0::2] - y[1::2])
 
 

@@ -6,7 +6,7 @@ The fit minimises
 
 over the picture x and the weights w, where e is the energy of one pattern. The columns of B are
 what a fault would add to the readings, such as a constant for ambient light. This is the most
-likely picture under a Gaussian prior, so M·log(cost) compares accounts of M readings as a
+likely picture under a Gaussian prior, so M·log(cost) compares models of M readings as a
 log-likelihood does, and the residual is nearly white. It takes only `forward` and `adjoint`.
 """
 
@@ -40,20 +40,20 @@ _LEAST_COVER = 1 / 32
 """The share of the scene that a pattern must cover. A raster scan's readings predict no others."""
 
 _LARGEST, _SHUFFLES = 6, 8
-"""So many readings are too few to make a picture, and so many shuffles show what chance makes."""
+"""How many of the largest readings are clipped, and how many shuffles measure chance roughness."""
 
 _MANY = 2**14
-"""Among more readings chance makes so little that two shuffles show it."""
+"""From this many readings on, shuffles vary so little that two are enough."""
 
 _OTHER_SIGN = 0.05
 """The share of a picture, by its total size, to which noise and ringing may give the wrong sign."""
 
 _TAIL = 0.15
-"""The share of the readings, the largest, that are no part of their bulk."""
+"""The share of the readings, the largest, that `structure` clips if it is asked for the bulk."""
 
 
 class Fit(NamedTuple):
-    """A picture and its account of the readings, which are flat and in the order taken."""
+    """A picture and its fit to the readings, which are flat and in the order taken."""
 
     image: Array
     weights: Array
@@ -67,7 +67,7 @@ class Fit(NamedTuple):
     """The number of readings that are not NaN."""
 
     def advantage(self, rival: "Fit") -> float:
-        """Twice the log-likelihood ratio. A column that explains nothing earns about 1."""
+        """Twice the log-likelihood ratio. A column that explains nothing adds about 1."""
         return self.known * math.log((rival.cost / rival.known) / (self.cost / self.known))
 
 
@@ -166,7 +166,7 @@ def roughness(operator: Operator, y: Array) -> float:
 def structure(operator: Operator, y: Array, bulk: bool = False) -> float:
     """The z-score by which the readings make a smoother picture than they do when shuffled.
 
-    With `bulk`, many large readings are cut down, so that a pattern or two count for nothing.
+    With `bulk`, many large readings are clipped, so that a pattern or two count for nothing.
     """
     known, detail = _detail(operator, y, max(_LARGEST, bulk * int(_TAIL * np.isfinite(y).sum())))
     random, count = np.random.default_rng(0), _SHUFFLES if y.size < _MANY else 2
@@ -176,7 +176,7 @@ def structure(operator: Operator, y: Array, bulk: bool = False) -> float:
 
 
 def _detail(operator: Operator, y: Array, largest: int) -> tuple[Array, Array]:
-    """Which readings are known, and those without the brightness, the `largest` cut down."""
+    """Which readings are known, and those without the brightness, the `largest` clipped."""
     known, light = np.isfinite(y := y.ravel()), flat_response(operator).ravel().astype(float)
     detail, light = y[known] - np.median(y[known]), light[known] - np.median(light[known])
     detail -= light * (detail @ light / (light @ light or 1))
@@ -192,7 +192,7 @@ def _log_roughness(operator: Operator, known: Array, detail: Array) -> float:
 
 
 def outliers(operator: Operator, fit: Fit) -> Array:
-    """Where a reading is far from its fit. Those that alone give the brightness never are."""
+    """Where a reading is far from its fit, but for those that alone give the brightness."""
     errors = np.where(fit.residual, np.abs(fit.residual), np.nan)
     least = ROUNDING * np.abs(fit.predicted).mean()
     is_far = errors > max(outlier_limit(np.append(errors, 0)), least)

@@ -21,7 +21,7 @@ _HALO = 0.4
 """A lens spreads more than this share of a point over the eight pixels around it."""
 
 _HARMLESS = 0.1
-"""A spot below this share of a bright reading is let be."""
+"""A spot below this share of a bright reading is ignored."""
 
 _ALONE = 0.75
 """The share of the spots, by size, that must have no halo. Among many points, a few seem so."""
@@ -30,7 +30,7 @@ _BRIGHTER = 1.3
 """A scene's highlights are seldom this many times as bright as its extended parts."""
 
 _LEAST_ODDS = 5, 2
-"""The log-odds that hot pixels need against points of light: as a rule, and if brighter."""
+"""The log-odds that hot pixels need against points of light: as a rule, and if `_BRIGHTER`."""
 
 _TOSS_UP = -1
 """Above these log-odds, the mask does not clearly dim the spots."""
@@ -100,7 +100,7 @@ class Spots:
         in_rows = np.mean(_sum_around(suspect, _ROW)[lone].round() > 0) > (1 + by_chance) / 2
         if in_rows or length(excess[lone]) < _ALONE * length(excess[suspect]):
             return 0.0
-        # The log-odds that the spots vary less in size as they are than over the light on them.
+        # The log-odds of hot pixels, whose sizes vary more, not less, when divided by the light.
         light = np.maximum(self._light[lone], _LEAST_LIGHT * self.light.mean())
         sizes = np.array([excess[lone], excess[lone] + np.maximum(level[lone], 0) * light])
         as_light, as_hot = (np.log(sizes / dimming).var(axis=1).min() for dimming in (light, 1))

@@ -72,7 +72,7 @@ class Linearised:
 
     @property
     def pull(self) -> Array:
-        """The direction in which the loss falls."""
+        """The negative gradient of the loss."""
         return np.asarray(self.scores.sum(axis=0))
 
     @property
@@ -133,7 +133,7 @@ class Tiles:
         self._cosines = np.array([cosine for cosine, _ in terms])
         self._polynomials = np.transpose([polynomial for _, polynomial in terms])
         self.freedom = np.maximum(self._usable.sum(axis=1) - len(terms), 1)
-        """For each tile, its readings less its unknowns."""
+        """Each tile's degrees of freedom: its readings less its unknowns."""
         self.scale = math.sqrt(np.mean(self._readings**2))
         """The size of a typical reading."""
 
@@ -142,7 +142,7 @@ class Tiles:
         return np.log(self._variance(self._solve(model)[-1]))
 
     def unexplained(self, values: Array) -> Array:
-        """What no scene explains of these `readings`, through the first candidate alone."""
+        """The residual of `values`, shaped like `readings`, with the first candidate as mask."""
         design, inverse = self._first
         values = np.where(self._usable, values, 0)[..., None]
         return np.asarray(values - design @ (inverse @ values))[..., 0]
