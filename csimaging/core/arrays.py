@@ -100,7 +100,9 @@ def describe(shape: Sequence[int]) -> str:
 def measurement_count(size: int, ratio: float) -> int:
     """How many measurements `ratio` of `size` unknowns makes: at least one."""
     if not 0 < ratio <= 1:
-        raise InputError(f"The ratio must lie in (0, 1], not {ratio}. For a tenth, give 0.1 or 10%.")
+        raise InputError(
+            f"The ratio must lie in (0, 1], not {ratio}. For a tenth, give 0.1 or 10%."
+        )
     return max(1, round(size * ratio))
 
 

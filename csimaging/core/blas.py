@@ -55,9 +55,9 @@ def threads_for_vector(entries: int) -> AbstractContextManager[object]:
 
 
 class SharedLimit:
-    """One thread of BLAS for tasks that run side by side, from the first in to the last out.
+    """One thread of BLAS for tasks that run side by side, until the last of them ends.
 
-    Tasks end in any order, so a thread of its own holds the limit.
+    Only the thread that set the limit can lift it, so a dedicated thread does both.
     """
 
     def __init__(self) -> None:

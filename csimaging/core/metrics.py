@@ -17,7 +17,7 @@ _SSIM_WINDOW = 7
 
 
 def psnr(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) -> float:
-    """The peak signal-to-noise ratio in dB: infinite if the two are equal.
+    """Return the peak signal-to-noise ratio in dB: infinite if the two are equal.
 
     Args:
         truth: The true scene.
@@ -37,7 +37,7 @@ def psnr(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) ->
 
 
 def ssim(truth: ArrayLike, image: ArrayLike, data_range: float | None = None) -> float:
-    """Structural similarity, as scikit-image's default, averaged over any further axes.
+    """Return the structural similarity, as scikit-image's default, averaged over any further axes.
 
     It is 1 for equal pictures. The arguments are those of `psnr`.
 

@@ -105,9 +105,9 @@ class Operator(ABC):
         )
 
     def subset_solver(self, rows: Array) -> Callable[[Array, float], Array] | None:
-        """Return `solve_gram` for only the readings at the rising flat indices `rows`, as a list.
+        """Return a `solve_gram` for flat vectors of the readings at the rising flat indices `rows`.
 
-        None, the default, has that worked out from several solves with all the readings.
+        With None, the default, such a solve is made of several solves with all the readings.
         """
         return None
 
@@ -172,8 +172,8 @@ class Operator(ABC):
     def without_dark(self, y: Array) -> "tuple[Operator, Array, list[str]] | None":
         """Find the dark level in a lab's raw readings, where this camera has a way to.
 
-        Return the camera with its own arrays freed of theirs, the level to subtract from `y`, and
-        a sentence for each correction. None, the default, leaves it to the general checks.
+        Return the camera with any dark level taken off its own arrays (such as a PSF), the level to
+        subtract from `y`, and a sentence for each correction. None leaves it to the general checks.
         """
         return None
 
@@ -412,7 +412,7 @@ def probed_once(probe: Callable[[Operator], _Found]) -> Callable[[Operator], _Fo
 
 
 def take_defaults(operator: Operator, source: Operator) -> None:
-    """Give an operator what its `source` says of the scene."""
+    """Copy the kind of scene, the default prior and the default bounds from `source`."""
     operator.scene, operator.default_transform = source.scene, source.default_transform
     operator.default_bounds = bounds_of(source)
 
@@ -440,7 +440,7 @@ def bounds_of(operator: Operator) -> tuple[float | None, float | None]:
 
 
 def scene_kind(operator: Operator) -> Scene:
-    """What the operator looks at: its own word, or else a guess from its shape."""
+    """What the operator looks at: its `scene` attribute, or else a guess from its shape."""
     return operator.scene or scene_of(tuple(operator.input_shape))
 
 
@@ -450,7 +450,7 @@ def flat_response(operator: Operator) -> Array:
 
 
 def empty_rows(operator: Operator) -> Array:
-    """Where a row of A is zero, as under a closed part of a mask. Such a reading is no reading."""
+    """Where a row of A is zero, as under a closed part of a mask. Such a reading is left out."""
     return operator._empty_rows
 
 

@@ -13,8 +13,10 @@ from csimaging.core.arrays import Array, Scene
 class Schedule:
     """How a prior's sigma falls during a reconstruction.
 
-    Both ends are relative to figures that the driver takes from the measurements, so one schedule
-    serves every scale of data, sampling ratio and level of noise.
+    Sigma falls geometrically from `first` to `last`, and ρ follows from sigma and the noise (see
+    `Level`). The fields are multiples of figures that the driver estimates, so one schedule serves
+    every scale of data, sampling ratio and level of noise. Tune `first` and `last` on clean data,
+    then `damping` on noisy data. Most priors leave the rest alone.
 
     Example:
         >>> import csimaging as cs
@@ -23,24 +25,35 @@ class Schedule:
     """
 
     iterations: int = 60
+    """How many to plan, unless the user says. More are run while the error still falls fast."""
     usual_ratio: float = math.inf
-    """The measurements for each unknown that `iterations` is meant for. More need fewer."""
+    """The sampling ratio M/N that `iterations` is tuned for. A higher ratio gets fewer, by the
+    factor √(usual_ratio/ratio), down to half. By default every ratio gets them all."""
     first: float = 1.1
-    """The first sigma, over the scene's standard deviation."""
+    """The first sigma, as a multiple of the scene's standard deviation. Raise it if coarse
+    structure is still missing at the end."""
     last: float = 0.8
-    """The last sigma, over the typical error in a pixel of the estimate."""
+    """The last sigma, as a multiple of the estimate's typical error in a pixel. Lower it if clean
+    data gives too smooth a result."""
     floor: float = 0.0
-    """The least that sigma falls to, over the scene's standard deviation."""
+    """A lower limit on the last sigma, as a multiple of the scene's standard deviation. Set it if
+    the prior stops working at a small sigma."""
     damping: float = 1.3
-    """The product of sigma and ρ that suits noisy data, over the noise in a pixel of Aᵀy."""
+    """How loosely noisy data is fitted: ρ is about damping·noise·√(M/N)/sigma times the mean of
+    AAᵀ's diagonal, with the noise in the scene's units. Raise it if noise stays in the result."""
     caution: float = 0.0
-    """The share of the estimate's error that is taken for noise even when none shows."""
+    """The least noise that ρ allows for, as a share of the estimate's error. Set it if the prior
+    does better with a loose fit even on clean data."""
     slack: float = 0.0
-    """The least ρ, over the mean of AAᵀ's diagonal. It damps a solver that would overshoot."""
+    """A lower limit on ρ, as a multiple of the mean of AAᵀ's diagonal. Set it if the iteration
+    overshoots with this prior."""
     misfit: float = math.inf
-    """An error beyond this, over the standard deviation, is blamed on the prior, not on noise."""
+    """An error above this multiple of the scene's standard deviation is not taken for noise. Any
+    finite value also declares that the prior describes its scenes exactly, as for sparse signals,
+    so that tuning makes no allowance for fine detail that it misses."""
     refines: bool = False
-    """Whether the prior is costly, and so starts from the result of the default prior."""
+    """Set it for a costly prior. The default prior then reconstructs the scene first, and this
+    schedule starts from that result."""
 
 
 EXACTLY_SPARSE = Schedule(iterations=300, first=2.0, last=0.01, damping=2.0, misfit=0.7)
@@ -64,7 +77,7 @@ class Denoiser(ABC):
     """Whether it takes H×W×3×T arrays. If not, it is given each colour's H×W×T in turn."""
 
     returns_new_arrays = False
-    """Whether this very class's `denoise` keeps no hold on its result, so that it may change."""
+    """Whether the caller may overwrite the result of `denoise`. Subclasses do not inherit this."""
 
     @abstractmethod
     def denoise(self, x: Array, sigma: float) -> Array:
@@ -124,6 +137,7 @@ class Transform(Denoiser):
         return self.synthesize(soft_threshold(self.analyze(x), threshold))
 
     def denoise(self, x: Array, sigma: float) -> Array:
+        """Return `x` with its coefficients shrunk by the `garrote`, at a threshold of 2·sigma."""
         return self.synthesize(garrote(self.analyze(x), 2 * sigma))
 
 

@@ -89,7 +89,7 @@ def _specs_with(kind: Kind, word: str) -> list[str]:
     """The specs in which `word` is a listed choice of an option, or an accepted `name`."""
     specs = []
     for plugin in installed(kind):
-        with suppress(Exception):  # A stranger's plugin may refuse with an error of any type.
+        with suppress(Exception):  # A third-party plugin may refuse with an error of any type.
             options = plugin.options()
             keys = [key for key, option in options.items() if word in option.words]
             specs += [f"{plugin.name}:{key}={word}" for key in keys]
@@ -108,8 +108,8 @@ def resolve(
 ) -> tuple[Plugin, dict[str, Any]]:
     """The plugin that `spec` names and its checked arguments, without building it.
 
-    Options in `spec` override those `given`. An operator is spared the `CONTEXT` that it does not
-    declare, and context that is None.
+    Options in `spec` override those `given`. An operator receives only the `CONTEXT` values that it
+    declares and that are not None.
     """
     name, texts = split_spec(spec)
     plugin = find(kind, name)
@@ -141,7 +141,7 @@ def build(kind: Kind, spec: str, given: dict[str, Any], load: Loader | None = No
 
 
 def operator(spec: str, /, **options: Any) -> Operator:
-    """Build an installed sensing operator. `csimg plugins list` shows them all, with their options.
+    """Return a new `Operator` by name. `csimg plugins list` shows them all, with their options.
 
     Args:
         spec: `NAME`, or `NAME:key=value,...` as on the command line.
@@ -157,7 +157,7 @@ def operator(spec: str, /, **options: Any) -> Operator:
 
 
 def transform(spec: str, /, **options: Any) -> Denoiser:
-    """Build an installed prior. `csimg plugins list` shows them all, with their options.
+    """Return a new prior by name. `csimg plugins list` shows them all, with their options.
 
     Args:
         spec: `NAME`, or `NAME:key=value,...` as on the command line.
@@ -173,7 +173,7 @@ def transform(spec: str, /, **options: Any) -> Denoiser:
 
 
 def solver(spec: str, /, **options: Any) -> Solver:
-    """Build an installed solver. `csimg plugins list` shows them all, with their options.
+    """Return a new `Solver` by name. `csimg plugins list` shows them all, with their options.
 
     Args:
         spec: `NAME`, or `NAME:key=value,...` as on the command line.

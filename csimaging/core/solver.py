@@ -65,17 +65,17 @@ class Problem:
         return np.asarray(self.measurements - predicted)
 
     def denoise(self, x: Array, sigma: float) -> Array:
-        """Apply the prior, then the bounds. A sigma of zero leaves the prior out."""
+        """Return `x` after the prior, then the bounds. A sigma of zero leaves the prior out."""
         if not sigma:
             return self.clip(x)
         x = self.prior.denoise(x, sigma)
-        is_ours = vars(type(self.prior)).get("returns_new_arrays") is True
-        if is_ours and x.dtype == self.start.dtype and self.bounds != (None, None):
+        is_new = vars(type(self.prior)).get("returns_new_arrays") is True
+        if is_new and x.dtype == self.start.dtype and self.bounds != (None, None):
             return np.clip(x, *self.bounds, out=x)  # A large cube is slow to allocate.
         return self.clip(x)
 
     def shrink(self, x: Array, threshold: float) -> Array:
-        """Apply the prior as a proximal map (a transform's soft threshold), then the bounds."""
+        """Return the prior's proximal map at `x` (a transform's soft threshold), within bounds."""
         if isinstance(self.prior, Transform):
             return self.clip(self.prior.shrink(x, threshold))
         return self.denoise(x, threshold)

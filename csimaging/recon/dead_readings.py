@@ -15,7 +15,7 @@ _QUANTA = 12
 """A count this high comes out as zero once in e¹² readings."""
 
 _HARMLESS = 1e-6
-"""Every sensor has a dead pixel or two. They are let be while they hide this little energy."""
+"""Every sensor has a dead pixel or two. They are kept if they hide at most this share of ‖y‖²."""
 
 
 def dead_readings(y: Array, operator: Operator) -> Array:
@@ -79,10 +79,10 @@ def _unexplained_zeros(y: Array, light: Array, lit: Array) -> tuple[Array, Array
         return _beyond_the_tail(judged & zero, strays, roughness < 0.3, quanta, 1), expected
     # Where the scene has pure black, something black may also have crossed a lit area.
     black = ((darkness > 0.99) & (coverage > 0.5)).any()
-    calm = roughness < (0.15 if black else 0.3)
-    dead = _beyond_the_tail(judged & zero, strays, calm, quanta, 4)
+    smooth = roughness < (0.15 if black else 0.3)
+    dead = _beyond_the_tail(judged & zero, strays, smooth, quanta, 4)
     if not black:
-        # Six deviations down, a zero needs no company. Noise weighs more in dim pixels.
+        # Even a lone zero is dead if it lies six deviations low. Dim pixels are noisier.
         far = 6 * roughness * np.maximum(light, light.mean()) < light
         dead |= judged & zero & far & (quanta > _QUANTA)
     return _scattered_or_in_lines(dead, zero, lit), expected
@@ -125,21 +125,21 @@ def _quantum(values: Array) -> float:
     return float(np.abs(steps).min(initial=np.inf))
 
 
-def _beyond_the_tail(zero: Array, strays: Array, calm: Array, quanta: Array, least: int) -> Array:
+def _beyond_the_tail(zero: Array, strays: Array, smooth: Array, quanta: Array, least: int) -> Array:
     """The zeros that far outnumber the nearly zero readings where as many `quanta` are expected.
 
     Noise or detail that reaches zero comes close to it more often still, and seldom where the
-    neighbours are `calm`. Among low counts a few zeros prove nothing, nor do fewer than `least`.
+    neighbours are `smooth`. Among low counts a few zeros prove nothing, nor do fewer than `least`.
     """
     low = zero | strays
     octaves, is_zero = np.log2(quanta[low] / 3).astype(np.intp), zero[low]
     zeros, others = np.bincount(octaves, is_zero), np.bincount(octaves, ~is_zero)
-    amid_calm = np.bincount(octaves, is_zero & calm[low])
-    plain = (amid_calm > 0.3 * zeros) | (amid_calm.sum() > 0.7 * zeros.sum())
+    amid_smooth = np.bincount(octaves, is_zero & smooth[low])
+    plain = (amid_smooth > 0.3 * zeros) | (amid_smooth.sum() > 0.7 * zeros.sum())
     by_chance = 2 * others + 8 * (3 * 2.0 ** np.arange(len(zeros)) < _QUANTA)
-    crowds = plain & (zeros > by_chance) & (zeros[zeros > by_chance].sum() >= least)
+    excess = plain & (zeros > by_chance) & (zeros[zeros > by_chance].sum() >= least)
     dead = np.zeros(zero.shape, bool)
-    dead[zero] = crowds[octaves[is_zero]]
+    dead[zero] = excess[octaves[is_zero]]
     return dead
 
 

@@ -20,7 +20,10 @@ from csimaging.recon.result import Record, StopReason
 Callback = Callable[[Step], object]
 
 _RUNAWAY = 1e4
-"""A residual this many times the measurements never comes back."""
+"""A residual this many times the measurements counts as divergence."""
+
+_DRIFTED = 1.05
+"""So does a last residual this many times the measurements, if it also exceeds the first."""
 
 
 class Stage(NamedTuple):
@@ -50,11 +53,11 @@ class Driver:
         solver: Solver,
         planned: int,
         callback: Callback | None = None,
-        may_go_on: bool = False,
+        may_extend: bool = False,
     ) -> None:
-        """If it `may_go_on`, the user left the iterations open, and tuning may plan more."""
+        """`may_extend` lets tuning plan more iterations, as when the user gave no count."""
         self.solver, self.planned, self._callback = solver, planned, callback
-        self.may_go_on = may_go_on
+        self.may_extend = may_extend
         self.history: list[Record] = []
         self.stop_reason: StopReason = "iterations"
         self._began = time.perf_counter()
@@ -103,7 +106,7 @@ class Driver:
                 step, residual=residual, iteration=record.iteration, planned=self.planned
             )
             self._report(step)
-            if is_large(step.estimate):  # Let w go, at the cost of the feedback between stages.
+            if is_large(step.estimate):  # Frees w, and so loses the feedback between stages.
                 step = replace(step, projected=step.estimate)
             yield step
             if not self.remaining:
@@ -130,7 +133,7 @@ class Driver:
     def _verify(self) -> None:
         """Refuse an estimate that is not finite, or that drifted to a worse fit than none."""
         residuals = [record.residual for record in self.history]
-        drifted = len(residuals) > 1 and residuals[-1] > max(1.05, residuals[0])
+        drifted = len(residuals) > 1 and residuals[-1] > max(_DRIFTED, residuals[0])
         if drifted or not math.isfinite(self.estimate.min() + self.estimate.max()):
             raise self._divergence(len(residuals))
 

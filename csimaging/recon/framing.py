@@ -42,7 +42,7 @@ class Framing(NamedTuple):
     inward: Callable[[Array], Array] = np.asarray
     notes: tuple[str, ...] = ()
     noise: float | None = None
-    """What to allow for in a reading, unless the user knows better."""
+    """The standard deviation of the noise in a reading, used unless the user gives one."""
 
 
 def for_pictures(camera: Operator) -> Operator:
@@ -91,7 +91,7 @@ def with_surroundings(given: Framing, holdout: float | None) -> Framing:
 def _rings(A: Operator, wide: Operator, y: Array) -> bool:
     """Whether the picture is much rougher near its borders under A than with a margin.
 
-    Held-out readings are blind to this, as ripples along the borders predict them as well.
+    Held-out readings cannot show this, as a picture that rings predicts them equally well.
     """
     shape = tuple(A.input_shape)
     pictures = [

@@ -9,6 +9,9 @@ from csimaging.core.errors import InputError
 from csimaging.core.operator import Operator, flat_response
 from csimaging.core.stream import Stream
 
+_FAR_ABOVE = 4
+"""A reading carries the scene's mean if its flat response is this many times the RMS of all."""
+
 
 def held_out(camera: Operator, share: float | None) -> Array:
     """Which raw readings `holdout=share` keeps back, as booleans in the camera's output shape.
@@ -50,7 +53,8 @@ def holdout_score(camera: Operator, raw: Array, held: Array, x: Array) -> float 
 
 def carries_mean(response: Array) -> Array:
     """Where the response to a flat scene is far above its usual size."""
-    return np.asarray(np.abs(response) > 4 * length(response) / math.sqrt(response.size))
+    rms = length(response) / math.sqrt(response.size)
+    return np.asarray(np.abs(response) > _FAR_ABOVE * rms)
 
 
 def without_brightness(values: Array, response: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from csimaging.core.arrays import Array
 
 _LARGE = 2**24
+"""In values. One copy of such a scene takes 64 MiB in single precision."""
 
 
 def is_large(scene: Array) -> bool:

@@ -1,4 +1,4 @@
-"""The linear estimate, which stands in for the prior's as far as the readings say little.
+"""A linear estimate, mixed into the result where the readings are few or very noisy.
 
 With few readings or few photons, the edges that a prior draws are mostly invented. The best guess
 is then the mean of all the scenes that fit, for a power spectrum C that falls with frequency:
@@ -36,7 +36,7 @@ _FEW = 200
 """So few readings get a step each, which is exact."""
 
 _MODES = 300
-"""The spectrum is level over one frequency for so many readings, so that those steps suffice."""
+"""The spectrum is flat over one low frequency per this many readings, so that `_STEPS` suffice."""
 
 _ROUNDING = 1e-6
 """Readings that a flat scene explains to within this share hold nothing more."""

@@ -10,11 +10,14 @@ from csimaging.core.operator import flat_level, flat_response
 from csimaging.core.prior import Transform
 from csimaging.core.solver import Problem
 from csimaging.recon.driver import Driver
+from csimaging.recon.tuning.plan import LEAST_ITERATIONS
 
 _WITHOUT_NOISE, _WITH_OWN_THRESHOLDS = 0.3, 0.6
 """The residual that calls for a warning, over the residual of a flat picture."""
 _WITH_NOISE = (0.1, 0.3, 1), (0.88, 0.91, 0.945)
 """The same by ratio, where noise was found. Readings of pure noise leave a little more."""
+_OVER_GIVEN_NOISE = 1.5
+"""A residual up to this many times the noise that the user gave draws no warning."""
 
 
 def misfit_warning(
@@ -42,7 +45,7 @@ def misfit_warning(
         limit = float(np.interp(y.size / problem.start.size, *_WITH_NOISE))
     else:
         limit = _WITHOUT_NOISE
-    if residual <= max(limit * detail, 1.5 * (noise or 0) * math.sqrt(y.size)):
+    if residual <= max(limit * detail, _OVER_GIVEN_NOISE * (noise or 0) * math.sqrt(y.size)):
         return None
     return (
         f"The result does not explain the measurements: {min(residual / detail, 1):.0%} of their "
@@ -78,7 +81,7 @@ def _cause(problem: Problem, driver: Driver, noise: float | None) -> str:
             "Unless that is noise, raise the solver's sparsity or the iterations, lower its "
             "weight, or use the default solver."
         )
-    if driver.planned < 8:
+    if driver.planned < LEAST_ITERATIONS:
         return "The run was too short. Give more iterations."
     if noise is not None:
         return f"The noise may be more than the {noise:g} given, or the operator not the camera's."

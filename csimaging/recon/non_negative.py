@@ -1,6 +1,6 @@
-"""Whether a blurred scene is one of light, where neither the user nor the camera gave bounds.
+"""Whether a blurred scene is non-negative, where neither the user nor the camera gave bounds.
 
-To know that removes much of the noise that a deconvolution leaves on a dark ground.
+A bound at zero removes much of the noise that a deconvolution leaves on a dark background.
 """
 
 from dataclasses import replace
@@ -27,7 +27,7 @@ def blurs_light(camera: Operator, y: Array) -> bool:
     A, simple = camera.simplified(y)
     if bounds_of(camera) != (None, None) or not (blur := blur_of(A)) or not blur.adds_light:
         return False
-    # Prediction is blind to the brightness, and so to a ground that lies just below zero.
+    # The comparison ignores brightness, so it would miss a background just below zero.
     if _is_negative_somewhere(np.nan_to_num(simple).reshape(blur.sensor)):
         return False
     free = Candidate(y, camera, in_full=True)

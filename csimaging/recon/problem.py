@@ -25,6 +25,9 @@ from csimaging.recon.subset import Subset
 
 NOTHING_USABLE = "No reading is usable: all are NaN or infinite. Check the file."
 
+_NEGATIVE_SHARE = 0.15
+"""Negative readings up to this share of ‖y‖ may be noise, and leave the default bounds in place."""
+
 
 def posed(
     camera: Operator, raw: Array, prior: Denoiser, bounds: Bounds | None, scheduled: bool = True
@@ -55,7 +58,7 @@ def from_first_guess(problem: Problem) -> Problem:
 
 def _shows_negative_light(operator: Operator, y: Array) -> bool:
     """Whether a camera that only adds up light has readings so negative that its scene must be."""
-    if length(np.minimum(y, 0)) <= 0.15 * length(y):
+    if length(np.minimum(y, 0)) <= _NEGATIVE_SHARE * length(y):
         return False
     response = flat_response(operator)
     return bool(response.min() >= 0 and response.mean() > 0.1 * response.max())

@@ -14,11 +14,7 @@ from csimaging.core.blas import one_blas_thread
 from csimaging.core.hooks import optional_method
 from csimaging.core.operator import Operator
 from csimaging.core.solver import Level, Problem, Solver, Step
-from csimaging.recon.adapters import (
-    PriorLike,
-    as_operator,
-    as_solver,
-)
+from csimaging.recon.adapters import PriorLike, as_operator, as_solver
 from csimaging.recon.arguments import Bounds, check_settings, checked_noise
 from csimaging.recon.colour_video import begin
 from csimaging.recon.complex_readings import real_readings
@@ -57,7 +53,7 @@ def reconstruct(
             default the measurements choose it, and `Result.transform` names it.
         solver: A `Solver` or its name.
         shape: The scene's shape, where the operator does not know it.
-        iterations: How many to run. The default is the prior's schedule, and more if they pay.
+        iterations: How many to run. By default the prior's schedule, extended while it gains.
         start: An estimate to start from.
         bounds: The least and greatest value of a pixel. Either may be None. The default is the
             operator's `default_bounds`, if the solver is tuned and the readings allow them.
@@ -66,6 +62,9 @@ def reconstruct(
         holdout: The share of measurements to leave out and predict, for `Result.holdout_db`.
         callback: Called with each `Step`. Returning True stops the run.
         progress: Whether to show a progress bar, in a terminal or a notebook.
+
+    Returns:
+        A `Result`: the scene as its `image`, with the history, the noise level and any warnings.
 
     Raises:
         InputError: An argument cannot be used.
@@ -82,7 +81,7 @@ def reconstruct(
     check_settings(iterations, holdout, callback)
     noise = checked_noise(noise)
     given = np.asanyarray(measurements)
-    real_array(np.zeros(0, given.dtype).real, "measurements")
+    real_array(np.zeros(0, given.dtype).real, "measurements")  # Refuses what is not numeric.
     camera = as_operator(operator, np.asarray(given), shape)
     y = real_readings(given, camera)
     run = Run(y, camera, transform, solver, bounds, holdout, start=start)

@@ -68,6 +68,7 @@ class Result:
     image: Array
     """In the units for which `forward(image)` is close to the measurements."""
     history: tuple[Record, ...]
+    """A `Record` for each iteration."""
     stop_reason: StopReason
     """"callback" and "interrupted" (Ctrl-C) mean that the image is the best estimate so far."""
     seconds: float
@@ -93,6 +94,7 @@ class Result:
 
     @property
     def iterations(self) -> int:
+        """The number of iterations that ran."""
         return len(self.history)
 
     def save(self, path: str | os.PathLike[str], data_range: float | None = None) -> list[Path]:

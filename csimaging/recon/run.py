@@ -12,12 +12,7 @@ from csimaging.core.arrays import Array, finite_array, shaped
 from csimaging.core.errors import DataWarning, InputError
 from csimaging.core.operator import Operator, scene_kind
 from csimaging.core.solver import Problem, Solver, Step
-from csimaging.recon.adapters import (
-    PriorLike,
-    as_prior,
-    as_solver,
-    default_transform,
-)
+from csimaging.recon.adapters import PriorLike, as_prior, as_solver, default_transform
 from csimaging.recon.arguments import Bounds
 from csimaging.recon.colour_video import begin
 from csimaging.recon.complex_readings import complex_scene_warning, real_readings
@@ -92,7 +87,7 @@ class Run:
         self._notes = [*tested.notes, *self._framing.notes]
 
         self.scene, self._warm = scene_kind(camera), start is not None
-        self._usual, self._is_open = usual or default_transform(camera), transform is None
+        self._usual, self._chooses_prior = usual or default_transform(camera), transform is None
         self._transform: PriorLike = Choice(self._usual) if transform is None else transform
         self._prior = as_prior(self._transform)
         self.fast = self._prior if isinstance(self._transform, Choice) else as_prior(self._usual)
@@ -119,7 +114,7 @@ class Run:
         schedule = schedule_for(self._prior, self._camera)
         usual = schedule.iterations if self.solver.scheduled else _UNSCHEDULED_ITERATIONS
         watch = callback and partial(self._show, callback)
-        return Driver(self.solver, iterations or usual, watch, may_go_on=iterations is None)
+        return Driver(self.solver, iterations or usual, watch, may_extend=iterations is None)
 
     def _show(self, callback: Callback, step: Step) -> object:
         outward = self._framing.outward
@@ -132,10 +127,10 @@ class Run:
         if (noise := self._framing.noise if given is None else given) is None:
             noise = noise_in_spare_readings(self._camera, self._shown, self.problem)
         tuning = self._tune(driver, noise)
-        if self._is_open:
+        if self._chooses_prior:
             usual = Candidate(self._shown, self._camera, bounds=self.problem.bounds, noise=noise)
             self._transform = chosen_prior(usual, tuning)
-        if self._is_open and self._transform != self._usual:
+        if self._chooses_prior and self._transform != self._usual:
             tuning = self._tune_chosen(driver, noise)
         choice = self._transform if isinstance(self._transform, Choice) else None
         share = linear_share(tuning) if choice else 0.0
@@ -158,12 +153,12 @@ class Run:
         return tune(driver, self.problem, schedule, self.fast, warm=self._warm, noise=noise)
 
     def _tune_chosen(self, driver: Driver, noise: float | None) -> Tuning:
-        """The chosen prior's pilot runs unseen, and its finish follows the history so far."""
+        """Tune again for the chosen prior. That pilot adds no history and calls no callback."""
         self._prior = self.fast = as_prior(self._transform)
         self.problem = replace(self.problem, prior=begin(self._prior, self._camera))
-        asked = None if driver.may_go_on else driver.planned
-        tuning = self._tune(unseen := self.driver(asked, None), noise)
-        driver.planned = asked or len(driver.history) + unseen.remaining
+        asked = None if driver.may_extend else driver.planned
+        tuning = self._tune(silent := self.driver(asked, None), noise)
+        driver.planned = asked or len(driver.history) + silent.remaining
         return tuning
 
     def check_result(
@@ -175,7 +170,7 @@ class Run:
             complex_scene_warning(A, y, x)
             or misfit_warning(self.problem, driver, noise, found_noise)
         ]
-        if may_lack_shape and self._is_open and self.solver.scheduled and x.ndim == 1:
+        if may_lack_shape and self._chooses_prior and self.solver.scheduled and x.ndim == 1:
             found.append(shape_hint(A, y, x, self._transform))
         for text in filter(None, found):
             self.warn(text, stacklevel=5)

@@ -11,7 +11,7 @@ from csimaging.core.arrays import Array
 from csimaging.core.operator import Operator, flat_response, probed_once, reading_count, scene_kind
 
 _PATCH, _MOST_FILLED = 9, 2**16
-"""A hole is at least so wide. To fill more pixels than so many would take too long."""
+"""In pixels: the least width of a hole, and the most that can be filled in reasonable time."""
 
 _SWEEPS = 6
 """At each scale, an unseen pixel takes the mean of its neighbours so many times."""
@@ -30,7 +30,7 @@ def samples(A: Operator) -> bool:
 
 
 def reported_readings(A: Operator) -> int:
-    """How many readings a snapshot has. Under a mask that samples, the closed pixels are none."""
+    """How many readings a snapshot has. The closed pixels of a sampling mask do not count."""
     return int(np.count_nonzero(flat_response(A))) if samples(A) else math.prod(A.output_shape)
 
 

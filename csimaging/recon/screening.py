@@ -24,13 +24,13 @@ _GAINS = {"tv": (0, 0.35, 0.6, 0.9), POINTS: (0.15, 0.15, 0.3, 0.5), "dct": (0.2
 """The dB that a rival must gain in its first step, and after 2, 4 and 8. Few photographs do."""
 
 _SIGMAS = np.geomspace(1.0, 0.45, 8).tolist()
-"""Of those steps, over the held-out error. Total variation takes half, or it blurs thin lines."""
+"""Each step's sigma, over the held-out error. Total variation takes half, to keep thin lines."""
 
 _UNFINISHED = 3.2
 """In dB. If the usual prior gains as much from those steps, it is too early to rule a rival out."""
 
 _BY_CHANCE = 12.0
-"""Chance gains up to so many dB, over the number of held-out readings."""
+"""A gain of up to this many dB, divided by the number of held-out readings, may be chance."""
 
 _FLAT = 0.63
 """A picture may have flat areas if its mean slope is below this share of the root mean square."""
@@ -65,7 +65,7 @@ class Screen:
         return gain > least and not gain < self._usual_gain < _UNFINISHED
 
     def _first_gain(self, name: str) -> float:
-        if name == "tv":  # The slopes stand in, which spares most runs the compiling of a kernel.
+        if name == "tv":  # Judged by the slopes instead, so that most runs need not compile it.
             has_failed = self._error > _FAILED * self._pilot.known.contrast
             return float(has_failed or _has_flat_areas(self._estimate))
         step = as_prior(registry.built_in("transform", name)).denoise(self._fitted, self._error)

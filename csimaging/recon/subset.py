@@ -28,7 +28,7 @@ class Subset(Operator):
         chosen = np.ones(whole.output_shape, bool).ravel()
         chosen[omitted] = False
         self._chosen = np.flatnonzero(chosen)
-        # A subset of a subset speaks to the camera directly, so that solves do not nest.
+        # A subset of a subset calls the camera directly, so that solves do not nest.
         self.camera: Operator = whole
         self._kept: Array = self._chosen
         self._omitted = self._missing = omitted

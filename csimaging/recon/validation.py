@@ -1,6 +1,6 @@
-"""Whether one account of a capture predicts held-out readings better than another.
+"""Cross-validation: whether one model of a capture predicts held-out readings better than another.
 
-Each account, a `Candidate`, is solved briefly without a fifth of the readings, and predicts those.
+Each model, a `Candidate`, is solved briefly without a fifth of the readings, and predicts those.
 The two sets of errors are compared reading by reading. Where one fifth leaves the answer open, the
 next fifth is held out in turn. No truth is needed, so this can settle any choice that the user left
 open: a correction, a camera or a prior.
@@ -33,7 +33,7 @@ _SHARE_OF_A_SOLVE, _LEAST_ITERATIONS = 0.2, 8
 """A short solve takes this share of the prior's iterations, and at least so many."""
 
 _ERROR, _NOISE = 0.15, 0.03
-"""What a short solve expects, over the scene's contrast. It has no time to measure them."""
+"""The error and noise that a short solve assumes, over the scene's contrast. It has no pilot."""
 
 _CLEAR, _LIKELY, _OPEN = 3.0, 2.0, 0.8
 """The z-scores that settle a comparison, that make it likely, and that call for another fold."""
@@ -63,9 +63,9 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One account of a capture, with the arguments of `reconstruct`. NaN readings play no part.
+    """One model of a capture, with the arguments of `reconstruct`. NaN readings play no part.
 
-    `in_full`, it is tuned and solved to the end. That is for a choice which only tells in the last
+    With `in_full`, it is tuned and solved to the end. That is for a choice that only shows in late
     iterations, such as that of a prior, or of how closely to fit the readings.
     """
 
@@ -98,11 +98,11 @@ class Candidate:
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 return self._solve(np.where(held, np.nan, y))
-        except DivergenceError:  # Such an account predicts nothing.
+        except DivergenceError:  # Such a model predicts nothing.
             return np.zeros(A.input_shape, A.dtype)
 
     def window(self, rows: slice, columns: slice) -> "Candidate":
-        """The same account of one part of the scene. The operator must have that window."""
+        """The same model of one part of the scene. The operator must have that window."""
         part = self.operator.window(rows, columns)
         assert part is not None
         return replace(self, operator=part[0], readings=self.readings[part[1]])
@@ -130,7 +130,7 @@ class Candidate:
         schedule = schedule_for(prior, self.operator)
         problem = from_first_guess(posed(self._simplified[0], shown, prior, self.bounds))
         if self.in_full:
-            driver = Driver(as_solver("gap"), schedule.iterations, may_go_on=True)
+            driver = Driver(as_solver("gap"), schedule.iterations, may_extend=True)
             tuning = tune(driver, problem, schedule, prior, warm=False, noise=self.noise)
             return driver.follow(tuning.problem, tuning.finish(driver.remaining))
         A, y = problem.operator, problem.measurements
@@ -159,7 +159,7 @@ def compare(
     """How much better the `second` candidate predicts held-out readings than the `first`.
 
     Args:
-        first: The account to beat. Its solves are kept for further comparisons.
+        first: The model to beat. Its solves are kept for further comparisons.
         second: Its readings have the same shape.
         slope: The factor by which a correction stretched each of the second's readings. Errors are
             compared in the recorded units, since smaller readings have smaller errors too.

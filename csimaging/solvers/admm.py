@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimaging.core.arrays import Array, length
+from csimaging.core.arrays import length
 from csimaging.core.operator import row_energy
 from csimaging.core.solver import Problem, Solver, Step
 from csimaging.solvers._options import check_weight
@@ -44,10 +44,8 @@ class Admm(Solver):
         if self.weight is not None:
             yield from _convex(problem, self.weight)
             return
-        theta, u = (
-            problem.start,
-            0 * problem.start if problem.feedback is None else problem.feedback,
-        )
+        theta = problem.start
+        u = 0 * theta if problem.feedback is None else problem.feedback
         project = Projection(problem.operator)
         for sigma, rho in problem.levels:
             w = theta + problem.operator.adjoint(project(problem.residual(theta - u), rho))
@@ -58,10 +56,12 @@ class Admm(Solver):
 
 def _convex(problem: Problem, weight: float) -> Iterator[Step]:
     """Any ρ converges. For speed, it moves until x − θ and the change in θ are in balance."""
-    rho = 0.1 * row_energy(problem.operator) or 1.0
+    A = problem.operator
+    rho = 0.1 * row_energy(A) or 1.0
     theta, u = problem.start, np.zeros_like(problem.start)
     for count, _ in enumerate(problem.levels, 1):
-        x, before = _fit(problem, theta - u, rho), theta
+        v, before = theta - u, theta
+        x = v + A.adjoint(A.solve_gram(problem.residual(v), rho))
         theta = problem.shrink(x + u, weight / rho)
         u = u + x - theta
         yield Step(x, theta)
@@ -69,8 +69,3 @@ def _convex(problem: Problem, weight: float) -> Iterator[Step]:
             apart, moved = length(x - theta) * length(u), length(theta - before) * length(x)
             factor = 4 if apart > 10 * moved else 1 / 4 if moved > 10 * apart > 0 else 1
             rho, u = rho * factor, u / factor
-
-
-def _fit(problem: Problem, v: Array, rho: float) -> Array:
-    A = problem.operator
-    return v + A.adjoint(A.solve_gram(problem.residual(v), rho))

@@ -21,7 +21,7 @@ _COUNTS = 100, 1500
 _MOMENTUM_LIMIT = 0.6, 0.9
 """Denoisers are no proximal maps, and full momentum makes them ring."""
 _LEAST_SHARE = 0.55, 0.25
-"""A close fit calls for a far weaker prior than this share of sigma, but would converge slowly."""
+"""The prior gets at least this share of sigma. A close fit asks for less, and would be slow."""
 
 _Move = Callable[[Array, Array, Level], tuple[Array, Array]]
 """From v, y − Av and the level to w and θ."""

@@ -6,8 +6,8 @@ allows, while sigma falls to the size of that error.
 
 `plan` starts the `pilot` and plans the finish. What differs between cameras is how the held-out
 errors tell the noise: `two_fits` serves most, with `noise_evidence` and `full_scan`, and
-`ill_conditioned` and `snapshot` serve those that they are named for. A `blurred` picture shows its
-noise in its spectrum, and needs nothing held out.
+`ill_conditioned` and `snapshot` serve ill-conditioned operators and video snapshots. A `blurred`
+picture shows its noise in its `power_spectrum`, and needs nothing held out.
 """
 
 from csimaging.recon.tuning.plan import Tuning, schedule_for, tune

@@ -78,8 +78,9 @@ def blur_pilot(
     return PilotResult(known, sigmas[count], estimate, feedback, (stage,))
 
 
-def spectra_of(blur: Blur, detail: Array, missing: Array) -> list[Spectrum]:
-    """Of each plane of the readings less a flat scene's, of which some may be `missing`."""
+def _spectra(blur: Blur, A: Subset, y: Array) -> list[Spectrum]:
+    """The spectrum of each plane of the readings, less those of the flat scene that fits best."""
+    detail, missing = A.in_camera(y - flat_level(A, y) * flat_response(A))
     amounts = blur.cosines(blur.completed(detail, missing, 1 / blur.diagonal))
     gains = blur.diagonal * blur.spacing**2
     return [Spectrum(amounts[plane], gains[plane]) for plane in blur.planes]
@@ -90,7 +91,7 @@ def _spectrum_of(problem: Problem, noise: float | None) -> tuple[float, float, f
     A, y = problem.operator, problem.measurements
     if not isinstance(A, Subset) or (blur := blur_of(A.camera)) is None:
         return None
-    spectra = spectra_of(blur, *A.in_camera(y - flat_level(A, y) * flat_response(A)))
+    spectra = _spectra(blur, A, y)
     if not all(noises := [noise or it.noise() for it in spectra]):
         return None
     fits = [(level, *it.wiener(level)) for it, level in zip(spectra, noises, strict=True)]
@@ -103,7 +104,6 @@ def noise_of_photograph(camera: Operator, y: Array) -> float | None:
     if (blur := blur_of(camera)) is None:
         return None
     A = Subset(camera, np.flatnonzero(np.isnan(y)))
-    y = A.select(y)
-    spectra = spectra_of(blur, *A.in_camera(y - flat_level(A, y) * flat_response(A)))
+    spectra = _spectra(blur, A, A.select(y))
     noise, most = np.mean([(it.noise() ** 2, it.most_misfit() ** 2) for it in spectra], axis=0)
     return math.sqrt(noise + _FOR_LOWER**2 * max(most - noise, 0)) or None

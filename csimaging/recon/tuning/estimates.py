@@ -40,8 +40,8 @@ class Estimates:
     coarseness: float = 0.0
     """How alike the noise is in neighbouring pixels of Aᵀy. Under coarse patterns it gathers in the
     low frequencies, where a prior must be trusted further to remove it."""
-    doubt: float = 0.0
-    """The ρ of the last step, where the grain may be noise that just failed to show."""
+    last_rho: float = 0.0
+    """The ρ of the last step if no noise was found, in case some of the grain is weak noise."""
 
     @property
     def noise_std(self) -> float | None:
@@ -72,18 +72,19 @@ class Estimates:
         the residual is noise, the shorter the step.
         """
         if not self.noise:
-            return self._level(0.0, self.doubt)
+            return self._level(0.0, self.last_rho)
         detail = _DETAIL_LEFT * (self.error**2 - self.noise**2)
         if expects_exact(schedule) or detail <= 0:
             return None
         return self._level(0.0, self.noise**2 / detail)
 
     def for_refinement(self, contrast: float) -> "Estimates":
-        """A sharper prior loses more by a false alarm, so it heeds only noise that was plain."""
-        heeded = self.certain or self.noise > self.error / 2
+        """The estimates for a prior that `refines`. It loses more to false noise, so drops any that
+        is neither certain nor large."""
+        keep = self.certain or self.noise > self.error / 2
         # It also recovers what passes for grain in a clean photograph, though not the rest.
         grain = 0.65 * max(self.grain - 0.25, 0)
-        return replace(self, contrast=contrast, noise=self.noise * heeded, grain=grain, doubt=0.0)
+        return replace(self, contrast=contrast, noise=self.noise * keep, grain=grain, last_rho=0.0)
 
     def _level(self, sigma: float, rho: float) -> Level:
         # ρ moves in steps, so that operators can reuse a factorisation of AAᵀ + ρI.

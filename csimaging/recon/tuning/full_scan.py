@@ -1,7 +1,7 @@
 """The noise in a full scan, which has a reading for every pixel and so can be inverted.
 
 Held-out readings take a busy picture for a noisy one. That costs a full scan its exact answer, so
-the inverse has the last word. Noise is the same at every frequency, and shows in the plainest
+the inverse overrules them. Noise is the same at every frequency, and shows in the plainest
 parts of the picture. What a scene itself has there is weaker at high frequencies than at low ones.
 """
 
@@ -33,7 +33,8 @@ _NEARLY_EXACT, _MARGIN = 2.0**-16, 2.0
 """The ρ of an ill-conditioned inverse. Its few weakest directions decide, hence the margin."""
 
 _LITTLE, _ROUNDING = 0.1, 1e-5
-"""Noise is little below this share of the usual swing, and rounding below that of a reading."""
+"""Shares of a typical reading: noise counts as little below the first, and as none below the
+second."""
 
 
 def noise_in_spare_readings(camera: Operator, raw: Array, problem: Problem) -> float | None:

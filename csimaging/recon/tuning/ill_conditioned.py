@@ -70,10 +70,10 @@ def by_noise_bound(pilot: Pilot) -> PilotResult:
     """Run a pilot whose ρ follows the most noise that the held-out errors allow."""
     problem, known, planned = pilot.problem, pilot.known, pilot.driver.planned
     A, bound = problem.operator, _NoiseBound(pilot)
-    told = known.noise and max(known.noise, bound.rounding)
-    linear, contrast = _linear_estimate(problem, bound, known, told)
+    given = known.noise and max(known.noise, bound.rounding)
+    linear, contrast = _linear_estimate(problem, bound, known, given)
     pilot.known = WienerEstimates(
-        known.ratio, known.gain, contrast, contrast, told or bound(linear)
+        known.ratio, known.gain, contrast, contrast, given or bound(linear)
     )
     pilot.sigma = pilot.schedule.first * contrast
     if pilot.warm:
@@ -81,7 +81,7 @@ def by_noise_bound(pilot: Pilot) -> PilotResult:
     falling = np.geomspace(*_LEAST_NOISE, round(_PILOT_SHARE * planned)).tolist()
     least_shares = chain(falling, repeat(falling[-1]))
     for step, least_share in zip(pilot.steps(_PILOT_SHARE), least_shares, strict=False):
-        if told:
+        if given:
             continue
         # The noise lies between the errors on the readings fitted and on those held out.
         z = A.solve_gram(problem.residual(step.estimate), rho := pilot.levels[-1].rho)
@@ -92,7 +92,7 @@ def by_noise_bound(pilot: Pilot) -> PilotResult:
         noise = max(max(fitted**0.4, least_share) * most, bound.rounding)
         certain = least > 0.5 * most and most > 100 * bound.rounding
         pilot.known = replace(pilot.known, noise=noise, certain=certain)
-    if not told:
+    if not given:
         most = max(most_noise(pilot.known, pilot.whole, step.estimate), bound.rounding)
         pilot.known = replace(pilot.known, noise=min(pilot.known.noise, most))
     return pilot.result(step)
@@ -101,19 +101,19 @@ def by_noise_bound(pilot: Pilot) -> PilotResult:
 class _NoiseBound:
     """The most noise that an estimate's errors on held-out readings allow, in the scene's units.
 
-    Where rows differ in strength, the weakest tell: they carry the same noise, and less else.
+    Where rows differ in strength, the weakest are used: they have the same noise and less signal.
     """
 
     def __init__(self, pilot: Pilot) -> None:
         self._pilot, self._gain = pilot, pilot.known.gain
         energies = row_energies(pilot.whole.operator, probes=24).ravel()
         self._energies = energies[pilot.held]
-        telling = energies > 0
+        used = energies > 0
         if len(seen := np.sort(self._energies[self._energies > 0])):
             weak = seen[min(max(len(seen) // 6, 6), len(seen) - 1)]
             if 6 * weak < energies.mean():
-                telling &= energies <= weak
-        self._held, self._fitted = telling[pilot.held], pilot.shown.select(telling)
+                used &= energies <= weak
+        self._held, self._fitted = used[pilot.held], pilot.shown.select(used)
         if not (self._held.any() and self._fitted.any()):
             self._held[:] = self._fitted[:] = True
         precision = float(np.finfo(np.float32).eps)
@@ -136,7 +136,7 @@ class _NoiseBound:
 
 
 def _linear_estimate(
-    problem: Problem, bound: _NoiseBound, known: Estimates, told: float
+    problem: Problem, bound: _NoiseBound, known: Estimates, given: float
 ) -> tuple[Array, float]:
     """A Wiener estimate with no prior, and the scene's contrast that it implies."""
     A, y = problem.operator, problem.measurements
@@ -144,7 +144,7 @@ def _linear_estimate(
     detail, x = y - level * flat_response(A), np.full(A.input_shape, level, A.dtype)
     contrast = max(known.contrast, bound.scene_error(x))
     for _ in range(3):
-        rho = (max(told, 0.5 * bound(x)) / max(contrast, known.contrast)) ** 2
+        rho = (max(given, 0.5 * bound(x)) / max(contrast, known.contrast)) ** 2
         x = level + A.adjoint(A.solve_gram(detail, known.gain**2 * _power_of_two(rho)))
         seen = length(x - x.mean()) / math.sqrt(x.size)
         contrast = seen / math.sqrt(min(known.ratio, 1)) or known.contrast

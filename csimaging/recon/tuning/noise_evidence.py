@@ -23,7 +23,7 @@ _EVIDENCE_NEEDED = 0.25, 0.25, 0.22, 0.25, 0.33, 0.4
 _EVIDENCE_TO_REPORT = 0.62
 _SHARE_BY_EVIDENCE = (0, 0.22, 0.4, 1, 1.2), (0.22, 0.48, 0.6, 0.87, 0.92)
 _USUAL_DOUBT = 0.06
-"""The tables allow for this much doubt about the blend. Few held-out readings leave more."""
+"""The tables allow for this standard error in the blend. Few held-out readings leave more."""
 _TINY = 900
 """With fewer pixels, even a clean picture may leave a large error."""
 _SPREAD = 0.45

@@ -86,7 +86,6 @@ class Pilot:
         driver, before = self.driver, 0.0
         self.remaining = round(share * driver.planned)
         third, most = -(-self.remaining // 3), _MOST_ITERATIONS * self.remaining
-        may_go_on = driver.may_go_on
 
         def falling() -> Iterator[Level]:
             while self.remaining:
@@ -96,7 +95,7 @@ class Pilot:
 
         for step in driver.run(replace(self.problem, levels=falling()), "pilot"):
             yield step
-            if may_go_on and self.remaining in (0, third):
+            if driver.may_extend and self.remaining in (0, third):
                 error = self._relative_error(step.estimate)
                 falls_fast = _EXACT < error < fast_fall**third * before
                 if falls_fast and len(self.levels) < most:

@@ -34,6 +34,9 @@ from csimaging.recon.tuning.two_fits import by_two_fits
 LEAST_READINGS = 32
 """With fewer, none can be spared, and there is no pilot."""
 
+LEAST_ITERATIONS = 8
+"""A shorter run has too few iterations to spend any on a pilot with held-out readings."""
+
 _HELD_SHARE, _MOST_HELD = 0.15, 2**13
 """The pilot holds out this share of the readings, and at most so many."""
 
@@ -105,7 +108,7 @@ def _tune_by_pilot(
         driver, problem, schedule, warm, noise
     ) or _validated_pilot(driver, problem, schedule, warm, noise)
     problem = replace(problem, start=estimate, feedback=feedback)
-    pilot = None if is_large(estimate) else pilot  # There is no room to try other estimates.
+    pilot = None if is_large(estimate) else pilot  # Other priors would need too much memory.
     return Tuning(done, problem, schedule, known, sigma, pilot)
 
 
@@ -122,12 +125,12 @@ def _validated_pilot(
         known = replace(known, noise=noise / gain, certain=True)
     sigma = schedule.first * peak
     if warm:
-        # A short run has no time to cool again, so it starts only as hot as its start calls for.
+        # A short warm start begins at a lower sigma, but not below what its residual calls for.
         unexplained = schedule.first * spread(A, problem.residual(problem.start))[1]
-        afforded = sigma * driver.planned / schedule.iterations
-        sigma = min(sigma, max(unexplained, afforded, known.last_sigma(schedule)))
+        scaled = sigma * driver.planned / schedule.iterations
+        sigma = min(sigma, max(unexplained, scaled, known.last_sigma(schedule)))
     without_pilot = PilotResult(known, sigma, problem.start, None, ())
-    if y.size < LEAST_READINGS or driver.planned < 8 or not contrast:
+    if y.size < LEAST_READINGS or driver.planned < LEAST_ITERATIONS or not contrast:
         return without_pilot
     pilot = partial(Pilot, driver, problem, schedule, known=known, sigma=sigma, warm=warm)
     if held := snapshot_readings(A):
@@ -150,17 +153,17 @@ def _tune_refinement(
     warm: bool,
     noise: float | None,
 ) -> Tuning:
-    """Let the `fast` prior reconstruct the scene unseen, then plan a finish for the costly one."""
+    """Let the `fast` prior make a draft outside the history, then plan the costly one's finish."""
     quick = schedule_for(fast, problem.operator)
     draft = from_first_guess(problem) if warm else problem
     draft = replace(draft, prior=begin(fast, problem.operator))
-    unseen = Driver(driver.solver, quick.iterations, may_go_on=True)
-    unseen.estimate = draft.start
+    silent = Driver(driver.solver, quick.iterations, may_extend=True)
+    silent.estimate = draft.start
     try:
-        first = _tune_by_pilot(unseen, draft, quick, False, noise)
-        unseen.follow(first.problem, finish := first.finish(unseen.remaining))
+        first = _tune_by_pilot(silent, draft, quick, False, noise)
+        silent.follow(first.problem, finish := first.finish(silent.remaining))
     finally:
-        driver.estimate = start = problem.start if warm else unseen.estimate
+        driver.estimate = start = problem.start if warm else silent.estimate
     known = first.known
     contrast = length(start - start.mean()) / math.sqrt(start.size) or known.contrast
     known = known.for_refinement(contrast)

@@ -39,6 +39,8 @@ _SHADOW = 0.2
 """Below this share of the mean light, photons are too few to measure their noise by."""
 _MEAN_ROOT = 0.8222
 """The mean of √|z| for a standard normal z."""
+_LOCAL = 0.1
+"""Readings are local if the places that they see spread over this share of the scene's side."""
 
 
 def snapshot_readings(A: Operator) -> tuple[Array, Array] | None:
@@ -51,13 +53,13 @@ def snapshot_readings(A: Operator) -> tuple[Array, Array] | None:
 
 def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
     """Run a pilot whose first held-out readings are the `dim` ones."""
-    told, mean = pilot.known.certain, float(pilot.whole.measurements.mean())
+    is_given, mean = pilot.known.certain, float(pilot.whole.measurements.mean())
     plain = _plainest(pilot, dim)
     for step in pilot.steps(_PILOT_SHARE, fast_fall=_FAST_FALL):
         errors = pilot.errors(step.estimate, ignore_brightness=False).astype(np.float64)
         readings, errors = pilot.readings - errors / 2, errors / pilot.known.gain
         pilot.known = known = replace(pilot.known, error=typical(errors[dim:]))
-        if told:
+        if is_given:
             continue
         usual, evenness = _evenness(errors, slice(dim))
         white = min(usual * _share(evenness, _WHITE), known.error)
@@ -116,7 +118,7 @@ def _is_local(operator: Operator, held: Array) -> bool:
         np.take(operator.forward(np.broadcast_to(ramp, shape).copy()), held) / light
         for ramp in ramps
     )
-    return bool(max(rows.std() / shape[0], columns.std() / shape[1]) >= 0.1)
+    return bool(max(rows.std() / shape[0], columns.std() / shape[1]) >= _LOCAL)
 
 
 def _evenness(errors: Array, some: Array | slice) -> tuple[float, float]:

@@ -25,9 +25,12 @@ _LOOSE_LEADS = 0.4
 """With more than this share, the finish starts from the loose fit."""
 _MOST_GRAIN, _NEGLIGIBLE = 0.5, 0.35
 """Shares of the error: the most that is put down to grain, and noise too weak to matter."""
-_CLEAN_GRAIN, _DOUBT, _ENOUGH_HELD = 0.3, 6.0, 256
+_CLEAN_GRAIN, _RHO_SLOPE, _ENOUGH_HELD = 0.3, 6.0, 256
 """Few clean photographs show a greater share on so many held-out measurements. Beyond it, the last
 step's ρ grows at a rate that costs them 0.01 dB."""
+_ALIKE = 0.9
+"""If the close fit leaves this share of the loose fit's residual, both are mostly the prior's bias,
+and comparing them says nothing about the noise."""
 
 
 def by_two_fits(pilot: Pilot) -> PilotResult:
@@ -37,11 +40,8 @@ def by_two_fits(pilot: Pilot) -> PilotResult:
     """
     driver, problem, schedule = pilot.driver, pilot.problem, pilot.schedule
     loosely = round(_LOOSE_SHARE * driver.planned)
-    is_told, told, pilot.known = (
-        pilot.known.certain,
-        pilot.known.noise,
-        replace(pilot.known, noise=0.0),
-    )
+    is_given, given = pilot.known.certain, pilot.known.noise
+    pilot.known = replace(pilot.known, noise=0.0)
     fork, forked = problem.start, 0
     for close in pilot.steps(_CLOSE_SHARE, reserved=loosely):
         close_errors = pilot.errors(close.estimate)
@@ -56,13 +56,12 @@ def by_two_fits(pilot: Pilot) -> PilotResult:
     trial, close_residual = Stage("noise trial", (level,) * loosely), driver.residual
     loose = driver.follow(replace(problem, start=fork), [trial])
     loose_errors = pilot.errors(loose)
-    # Where the prior's bias is all of the residual, the two fits are alike and tell nothing.
-    alike = close_residual > 0.9 * driver.residual
+    alike = close_residual > _ALIKE * driver.residual
 
     error = min(known.error, typical(loose_errors) / known.gain)
-    judged = replace(known, error=error, noise=told)
+    judged = replace(known, error=error, noise=given)
     judged = _with_noise(judged, problem, schedule, close_errors, loose_errors, alike)
-    if not is_told:
+    if not is_given:
         judged = with_noise_of_inverse(judged, pilot.whole, loose)
     if kept is None or judged.noise > _LOOSE_LEADS * error:
         stages = Stage("pilot", tuple(pilot.levels[:forked])), trial
@@ -90,12 +89,12 @@ def _with_noise(
         negligible = known.noise < _NEGLIGIBLE * known.error and not exact
         return replace(known, noise=0.0) if negligible else known
     # The more readings there are for each pixel, the more a short last step would lose.
-    doubt = _DOUBT * max(share - _CLEAN_GRAIN, 0) * max(1 - 2 * known.ratio, 0)
+    last_rho = _RHO_SLOPE * max(share - _CLEAN_GRAIN, 0) * max(1 - 2 * known.ratio, 0)
     if alike and known.ratio < 0.7:  # The solver cannot fit closely, so weak noise would not show.
         share = max(share, _LOOSE_LEADS)
     return replace(
         known,
         grain=min(share, _MOST_GRAIN),
-        doubt=doubt if close.size >= _ENOUGH_HELD else 0.0,
+        last_rho=last_rho if close.size >= _ENOUGH_HELD else 0.0,
         coarseness=coarseness(problem.operator) if known.noise else 0.0,
     )
