@@ -33,12 +33,11 @@ def test_pairs_tell_a_grainy_scene_from_noisy_readings(rng):
     grainy = flat + rng.normal(0, 12, flat.shape)
     assert quality(grainy, camera.forward(grainy), camera) > 60
     y = camera.forward(flat) + rng.normal(0, 300, camera.output_shape)
-    assert cs.reconstruct(y, camera).noise_std == pytest.approx(300, rel=0.2)
-    assert (
-        quality(flat, y, camera)
-        > cs.psnr(flat, np.linalg.lstsq(camera @ np.eye(1024), y.ravel())[0].reshape(32, 32), 255)
-        + 6
-    )
+    with pytest.warns(cs.DataWarning, match="mostly noise"):
+        result = cs.reconstruct(y, camera)
+    assert result.noise_std == pytest.approx(300, rel=0.2)
+    inverse = np.linalg.lstsq(camera @ np.eye(1024), y.ravel())[0].reshape(32, 32)
+    assert cs.psnr(flat, result.image, 255) > cs.psnr(flat, inverse, 255) + 6
 
 
 def test_a_spectrometers_full_scan_is_no_worse_than_its_inverse(photograph, rng):
@@ -51,6 +50,8 @@ def test_a_spectrometers_full_scan_is_no_worse_than_its_inverse(photograph, rng)
         assert cs.psnr(cube, capture.reconstruct().image, 1) > cs.psnr(cube, inverse, 1) - 0.1
 
 
+# A sum of tones repeats itself as the rows of a picture do, which can draw the hint of a shape.
+@pytest.mark.filterwarnings("ignore:The scene was solved as a signal:csimaging.DataWarning")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("noise", "least"), [(0, 40), (0.03, 20)])
 def test_a_square_matrix_of_zeros_and_ones_gives_back_a_dense_signal(seed, noise, least):

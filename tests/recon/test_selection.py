@@ -63,6 +63,7 @@ def test_bright_points_in_a_photograph_are_not_all_of_it(photograph):
     assert solved(x, 0.3)[1] > solved(x, 0.3, transform="patch-dct")[1] - 0.3
 
 
+@pytest.mark.filterwarnings("ignore:The result does not explain:csimaging.DataWarning")
 def test_an_operator_or_a_threshold_of_the_users_keeps_its_prior():
     camera = cs.operator("hadamard", shape=(64, 64), ratio=0.2)
     y = camera.forward(points())
