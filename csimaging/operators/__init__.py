@@ -1,1 +1,1 @@
-"""The built-in sensing operators, one a file."""
+"""The built-in sensing operators, one a module or folder."""

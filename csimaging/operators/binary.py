@@ -32,6 +32,8 @@ from csimaging.core.stream import Stream
 from csimaging.core.threads import in_strips
 
 _WORD = 64
+_LARGE_COUNT, _WELL_CONDITIONED_RATIO = 3000, 0.75
+"""AAᵀ of a signed matrix is kept in single precision above this many rows and below this ratio."""
 
 
 class Binary(Operator):
@@ -93,7 +95,7 @@ class Binary(Operator):
     @cached_property
     def _gram(self) -> DenseGram:
         count = len(self._words)
-        single = self._signed and 3000 < count < 0.75 * self._size  # Well conditioned, and large.
+        single = self._signed and _LARGE_COUNT < count < _WELL_CONDITIONED_RATIO * self._size
         gram = np.zeros((count, count), np.float32 if single else np.float64)
         in_strips(_overlaps, -(-count // 2), self._words, gram, least=128)
         if self._signed:

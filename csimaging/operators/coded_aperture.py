@@ -52,18 +52,11 @@ class CodedAperture(Operator):
             shape = np.shape(mask)
         self.input_shape = checked_shape(shape, [2, 3])
         height, width = self.input_shape[:2]
-        self._cell = (
-            _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])
-        )
-        self._rows, self._columns = (
-            np.arange(height) // self._cell[0],
-            np.arange(width) // self._cell[1],
-        )
-        self.output_shape = (
-            int(self._rows[-1]) + 1,
-            int(self._columns[-1]) + 1,
-            *self.input_shape[2:],
-        )
+        sides = _nearest_cell(height, width, ratio) if cell is None else checked_shape(cell, [2])
+        down, across = sides
+        self._cell = down, across
+        self._rows, self._columns = np.arange(height) // down, np.arange(width) // across
+        self.output_shape = (-(-height // down), -(-width // across), *self.input_shape[2:])
         self._mask = self._random_mask(seed) if mask is None else self._given_mask(mask)
         self._gram = self._bin(self._mask**2)
 
@@ -92,7 +85,7 @@ class CodedAperture(Operator):
         return CodedAperture(mask=self._mask[rows, columns], cell=(down, across)), index
 
     def window_step(self) -> tuple[int, int]:
-        return self._cell[0], self._cell[1]
+        return self._cell
 
     @classmethod
     def fits_files(cls, clues: Clues) -> bool:

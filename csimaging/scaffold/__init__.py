@@ -35,9 +35,7 @@ def write_package(name: str, kind: Kind, folder: Path) -> list[Path]:
     }
     with scratch_beside(folder) as scratch:
         for file, template in templates.items():
-            text = (
-                resources.files(__name__).joinpath(f"templates/{template}.tmpl").read_text("utf-8")
-            )
+            text = (resources.files(__name__) / f"templates/{template}.tmpl").read_text("utf-8")
             (scratch / file).parent.mkdir(parents=True, exist_ok=True)
             (scratch / file).write_text(Template(text).substitute(fields), "utf-8")
         scratch.rename(folder)

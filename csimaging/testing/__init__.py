@@ -24,6 +24,9 @@ def check_operator(plugin: str | type[Operator], /, **options: Any) -> None:
         plugin: An installed plugin's name, or its class.
         options: Further arguments for its constructor.
 
+    Returns:
+        None if every check passes. Otherwise it raises `PluginError`.
+
     Example:
         >>> check_operator("block", size=8)
     """
@@ -37,6 +40,9 @@ def check_transform(plugin: str | type[Denoiser], /, **options: Any) -> None:
         plugin: An installed plugin's name, or its class.
         options: Further arguments for its constructor.
 
+    Returns:
+        None if every check passes. Otherwise it raises `PluginError`.
+
     Example:
         >>> check_transform("wavelet", name="haar")
     """
@@ -49,6 +55,9 @@ def check_solver(plugin: str | type[Solver], /, **options: Any) -> None:
     Args:
         plugin: An installed plugin's name, or its class.
         options: Further arguments for its constructor.
+
+    Returns:
+        None if every check passes. Otherwise it raises `PluginError`.
 
     Example:
         >>> check_solver("gap", sparsity=8)

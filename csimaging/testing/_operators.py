@@ -183,10 +183,12 @@ def inputs_unchanged(trial: Trial) -> None:
 def pickling(trial: Trial) -> None:
     A, x, y = _setting(trial)
     if overrides(A, Operator, "solve_gram"):
-        A.solve_gram(y, 0.5)  # Whatever it caches must travel too.
+        A.solve_gram(y, 0.5)  # Whatever it caches must be pickled too.
     seen = np.array(A.forward(x.copy()))
     require_close(
-        through_pickle(A).forward(x), seen, "A pickled copy measures otherwise. Keep all its state."
+        through_pickle(A).forward(x),
+        seen,
+        "A pickled copy gives other readings. Keep all its state.",
     )
 
 

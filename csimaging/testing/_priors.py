@@ -178,7 +178,7 @@ def pickling(trial: PriorTrial) -> None:
     require_close(
         through_pickle(prior).begin(trial.scene).denoise(trial.noisy(), _SIGMA),
         wanted,
-        "A pickled copy denoises otherwise. Keep all its state.",
+        "A pickled copy gives another result. Keep all its state.",
     )
 
 

@@ -23,7 +23,7 @@ _SUITES: dict[Kind, tuple[Callable[[type, dict[str, Any]], list[Trial]], Sequenc
     "solver": (_solvers.solver_trials, _solvers.CHECKS),
 }
 _BASIC = ("shapes", "dtypes")
-"""If one of these fails, the checks after it could only repeat the news."""
+"""If one of these fails, later checks are skipped, as they would fail for the same reason."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def run_checks(
     except PluginError as error:
         return [Outcome("builds", "failed", str(error))]
     candidates, checks = _SUITES[kind]
-    # Checks judge results by their values, so arithmetic on a faulty plugin's NaN is no news.
+    # The checks report a faulty plugin's NaN themselves, so NumPy need not warn of it.
     with np.errstate(all="ignore"):
         trials, built = _accepted(candidates(cls, arguments))
         if not trials:

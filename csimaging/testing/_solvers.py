@@ -167,7 +167,7 @@ def pickling(trial: SolverTrial) -> None:
     require_close(
         _last(through_pickle(solver), trial.problem()),
         wanted,
-        "A pickled copy solves otherwise. Keep all its state.",
+        "A pickled copy gives another result. Keep all its state.",
     )
 
 

@@ -1,1 +1,1 @@
-"""The built-in priors, one a file, each compiled kernel beside its prior."""
+"""The built-in priors, one a module. A prior with compiled kernels has a folder for them."""

@@ -38,24 +38,22 @@ def principal_components(cube: Array) -> Array:
     return np.ascontiguousarray(np.linalg.eigh(energy)[1].T[::-1], np.float32)
 
 
-def to_planes(x: Array, basis: Array | None = None) -> Array:
-    """Planes×H×W, one for each row of `basis`.
+def to_planes(x: Array) -> Array:
+    """Planes×H×W, by a DCT along the last axis. RGB becomes brightness and two opponent colours.
 
-    The default, a DCT along the last axis, turns RGB into brightness and two opponent colours.
     Colour video takes a DCT along its colours and another along its frames.
     """
     if x.ndim < 3:
         return np.atleast_2d(x)[None]
     depth = cube_shape(x.shape)[2]
-    basis = _default_basis(depth, x.ndim) if basis is None else basis
-    return np.asarray(basis @ x.reshape(-1, depth).T).reshape(-1, *x.shape[:2])
+    return np.asarray(_basis(depth, x.ndim) @ x.reshape(-1, depth).T).reshape(-1, *x.shape[:2])
 
 
-def from_planes(planes: Array, dimensions: int, basis: Array | None = None) -> Array:
+def from_planes(planes: Array, dimensions: int) -> Array:
     """The inverse of `to_planes`, for a scene with that many axes."""
     if dimensions < 3:
         return np.ascontiguousarray(planes[0] if dimensions == 2 else planes[0, 0])
-    basis = _default_basis(len(planes), dimensions) if basis is None else basis
+    basis = _basis(len(planes), dimensions)
     slices = (-1,) if dimensions == 3 else (COLOURS, -1)
     return np.asarray(planes.reshape(len(planes), -1).T @ basis).reshape(*planes.shape[1:], *slices)
 
@@ -70,7 +68,7 @@ def from_opponent(video: Array) -> Array:
     return np.asarray(dct_basis(COLOURS).T @ video)
 
 
-def _default_basis(depth: int, dimensions: int) -> Array:
+def _basis(depth: int, dimensions: int) -> Array:
     if dimensions == 3:
         return dct_basis(depth)
     return np.kron(dct_basis(COLOURS), dct_basis(depth // COLOURS))

@@ -6,15 +6,15 @@ from csimaging.core.arrays import Array, Scene
 from csimaging.core.prior import EXACTLY_SPARSE, Schedule, Transform
 
 _ENOUGH_PIXELS = 2**12
-"""About so many give the level of the ground."""
+"""The background is the median of about this many pixels."""
 
 
 class Identity(Transform):
     """The signal's own samples are its coefficients, as in the paper's experiments.
 
     Args:
-        ground: Whether the points stand on a level ground, in place of zero. `denoise` takes the
-            median of each colour, band or frame for it.
+        ground: Whether the points lie on a constant background, in place of zero. `denoise`
+            estimates it as the median of each colour, band or frame.
 
     Example:
         >>> import numpy as np

@@ -113,7 +113,7 @@ class Wavelet(Transform):
 
     @property
     def _is_undecimated(self) -> bool:
-        """Whether `denoise` is. Decimated, a wavelet that is not orthogonal can magnify errors."""
+        """Whether `denoise` is undecimated. A decimated non-orthogonal one can magnify errors."""
         return self._invariant or not pywt.Wavelet(self._name).orthogonal
 
     def _levels_for(self, shape: Shape) -> int:

@@ -118,7 +118,7 @@ def test_pooling_weighs_motions_by_their_likeness_and_certainty():
         np.testing.assert_allclose(pooled[:2, at], expected[:, 0], atol=1e-4)
 
 
-def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, vectors):
+def matched_by_numpy(frames, coarser, usual, t, back, upwards, good_match, step_scale, vectors):
     """The twin of `match` for one frame: the motions, their certainties and their mismatches."""
     rows, columns = vectors.shape[3:]
     motions, step = np.moveaxis(vectors, 2, -1).astype(float), 1 - 2 * back
@@ -148,7 +148,7 @@ def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, 
             rivals = best, (below if upwards else above)[j], returning, steady, coarse
             best = beaten = own[i, j].copy()
             fit = compared(centre, best)
-            for rival in rivals if fit[0] > content * usual else ():
+            for rival in rivals if fit[0] > good_match * usual else ():
                 if min(np.abs(rival - best).sum(), np.abs(rival - beaten).sum()) > 0.7:
                     trial, beaten = compared(centre, rival), rival
                     if trial[0] < fit[0]:
@@ -160,21 +160,21 @@ def matched_by_numpy(frames, coarser, usual, t, back, upwards, content, stride, 
             pull, structure = 4.5 * (error + 1e-4), 4 * gradient @ gradient.T
             stiffened = structure + pull * (weights.sum() + 1e-3) * np.eye(2)
             move = np.linalg.solve(stiffened, pull * weights @ apart - 4 * gradient @ difference)
-            own[i, j], mismatch[i, j] = best + np.clip(stride * move, -1, 1), error
+            own[i, j], mismatch[i, j] = best + np.clip(step_scale * move, -1, 1), error
             structure /= error + 1e-4 + 0.44 * usual
             certainties[i, j] = structure + (0.043 * np.trace(structure) + 1e-3) * np.eye(2)
     return own, certainties, mismatch
 
 
 @pytest.mark.parametrize(("back", "upwards"), [(0, False), (1, False), (0, True), (1, True)])
-@pytest.mark.parametrize("content", [0.0, 1.0])
-def test_matching_takes_the_best_known_motion_and_refines_it(back, upwards, content):
+@pytest.mark.parametrize("good_match", [0.0, 1.0])
+def test_matching_takes_the_best_known_motion_and_refines_it(back, upwards, good_match):
     count, rows, columns, margin = 3, 5, 18, 2 * flow_kernel.MARGIN
     frames = 4 * ndimage.gaussian_filter(noise((count, 4 * rows + margin, 4 * columns + margin)), 1)
     vectors, coarser = 3 * noise((count, 2, 2, rows, columns), 1), noise((count, 2, 2, 3, 9), 2)
     usual, mismatch = np.float32([0.5, 0.6, 0.7]), np.zeros((count, 2, rows, columns), np.float32)
     field = np.zeros((flow_field.PLANES, count + 1, rows, columns), np.float32)
-    settings = back, upwards, content, 1.5
+    settings = back, upwards, good_match, 1.5
     twins = [
         matched_by_numpy(frames, coarser, usual[t], t, *settings, vectors) for t in (back, back + 1)
     ]

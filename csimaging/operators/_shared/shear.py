@@ -20,6 +20,8 @@ _NEARLY_WHOLE = 0.02
 """An offset that is measured from a mask is taken for whole if it is this close, in pixels."""
 _MISFIT = 0.05
 """How far the slices of a shifted mask may differ, relatively, and still show one aperture."""
+_LEAST_SHIFT = 0.25
+"""The slices of a mask count as shifted if their centroids span more than this many pixels."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Shear:
         return weights[..., 0] if weights.shape[3:] == (1,) else weights, offsets, axis
 
     def infer_options(self, clues: Clues) -> dict[str, Any]:
-        """The slices, step, axis and shots that make the sensor so much longer than the mask."""
+        """The slices, step, axis and shots that explain the sensor's excess over the mask."""
         options, mask = clues.options, clues.options.get("mask")
         if mask is None or not (found := sensor_excess(mask.shape[:2], clues.sensor)):
             return {}
@@ -165,7 +167,7 @@ def measured_shear(mask: Array) -> tuple[Array, Array, int] | None:
     """The apertures, offsets and axis that a shifted mask shows. None if it is not shifted."""
     for axis in (1, 0):
         offsets = _centroids(mask, axis)
-        if offsets.max() > 0.25 and (weights := _copies(mask, offsets, axis)) is not None:
+        if offsets.max() > _LEAST_SHIFT and (weights := _copies(mask, offsets, axis)) is not None:
             exact = None if np.any(offsets % 1) else _cut(mask, offsets, axis)
             return weights if exact is None else exact, offsets, axis
     # The slices have apertures of their own, so only their margins can tell.

@@ -16,7 +16,7 @@ from csimaging.operators._shared import snapshot_kernel as kernels
 from csimaging.operators._shared.snapshot_gram import snapshot_gram
 
 _LEAST_VOXELS = 2**19
-"""Below this a strip, moving data between cores costs more than a second thread gains."""
+"""The fewest voxels for a thread. With fewer, moving data between cores outweighs the gain."""
 
 
 class Snapshot(Operator):

@@ -56,7 +56,7 @@ class Mirrors:
             self._vectors @ (special @ self._vectors * reciprocal(self._values + rho))
         )
         if len(self._signs) == 2:
-            # What is left of the pairs' sums is no scene's doing: LLᵀ is zero there.
+            # What is left of the pairs' sums lies in the null space of LLᵀ.
             sums = np.repeat(rest.reshape(-1, 2).mean(axis=1), 2)
             rest -= sums
             z += sums / rho if rho else 0

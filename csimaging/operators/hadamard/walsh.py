@@ -22,7 +22,8 @@ class Basis:
 
     def analyze(self, x: Array, rows: Array) -> Array:
         """These rows of H·P·x."""
-        spectrum = gather(x.ravel(), self._pixels)
+        spectrum = aligned_empty(self._pixels.shape)
+        in_strips(_take, len(spectrum), x.ravel(), self._pixels, spectrum, least=2**17)
         transform_blocks(spectrum, self._sizes)
         return spectrum.take(rows)
 
@@ -76,13 +77,6 @@ def _stages(values: Array, first: int, size: int, gap: int) -> None:
             a, b = load(values, at), load(values, at + gap)
             store(values, at, a + b)
             store(values, at + gap, a - b)
-
-
-def gather(values: Array, indices: Array) -> Array:
-    """`values[indices]`, for indices known to be in range."""
-    gathered = aligned_empty((len(indices),))
-    in_strips(_take, len(indices), values, indices, gathered, least=2**17)
-    return gathered
 
 
 @simd_kernel

@@ -2,7 +2,7 @@
 
 y = crop(psf ∗ x)
 
-Under a Bayer mosaic, each pixel of the sensor reads one colour of that.
+Under a Bayer mosaic, each pixel of the sensor reads one colour of y.
 """
 
 import copy
@@ -41,7 +41,7 @@ _CUT_OFF = (
 )
 _MOST_SPOTS = 64
 _COLOUR_GAINS = np.sqrt([0.25, 0.5, 0.25], dtype=np.float32)
-"""The root of each colour's share of a mosaic. It keeps the noise of a bin that of a reading."""
+"""The root of each colour's share of a mosaic. It gives a bin the noise of one reading."""
 
 
 class Lensless(Operator):
@@ -94,7 +94,7 @@ class Lensless(Operator):
         sensor = psf.shape if shape[:2] == whole_bins else [binning * side for side in shape]
         self.input_shape, self.output_shape = shape, (*sensor[:2], *(() if bayer else shape[2:]))
         self._binning, self._bayer = binning, bayer
-        self._use(psf)
+        self._set_psf(psf)
 
     def forward(self, x: Array) -> Array:
         light = unbinned(self._bins.forward(x) / self._binning, self._binning, self.output_shape)
@@ -112,7 +112,7 @@ class Lensless(Operator):
         pixels = summed(np.ones_like(r), side)
         means = summed(r, side) / pixels
         z = self._bins.solve_damped(side * means, rho * side**2 / pixels) * side / pixels
-        # No scene explains differences within a bin, so ρ alone takes them up.
+        # Differences within a bin lie in the null space of AAᵀ, so they are divided by ρ alone.
         within = (r - unbinned(means, side, r.shape)) / rho if rho else 0
         return np.asarray(unbinned(z, side, r.shape) + within)
 
@@ -128,20 +128,20 @@ class Lensless(Operator):
     def without_dark(self, y: Array) -> tuple[Operator, Array, list[str]]:
         """Read the PSF's dark level from its corners, then fit the capture's, colour by colour."""
         camera, corrections = self, []
-        if (floor := _floor(self._psf)).any():
+        if (floor := _psf_dark_levels(self._psf)).any():
             camera = copy.copy(self)
             # What probing found out about this camera does not hold for the copy.
             camera.__dict__ = {key: it for key, it in vars(self).items() if key not in PROBED}
-            camera._use(self._psf - floor)
+            camera._set_psf(self._psf - floor)
             corrections.append(f"Subtracted a dark level of {_listed(floor)} from the PSF.")
-        if (dark := camera._level_light(y, floor)).any():
+        if (dark := camera._dark_levels(y, floor)).any():
             corrections.append(f"Subtracted a dark level of {_listed(dark)} from the readings.")
             corrections += [_CUT_OFF] * camera._is_cut_off
         return camera, dark, corrections
 
     def reading_warnings(self, y: Array) -> list[str]:
-        """The light that a cut-off PSF leaves unexplained does not fade, just as a dark level."""
-        return [_CUT_OFF] if self._is_cut_off and self._level_light(y, np.zeros(1)).any() else []
+        """Warn of a cut-off PSF if the light that it leaves unexplained looks like a dark level."""
+        return [_CUT_OFF] if self._is_cut_off and self._dark_levels(y, np.zeros(1)).any() else []
 
     @classmethod
     def fits_files(cls, clues: Clues) -> bool:
@@ -171,10 +171,10 @@ class Lensless(Operator):
     @property
     def _is_cut_off(self) -> bool:
         """Whether the PSF is as large as the sensor, and still lit at its edge."""
-        psf = self._psf
-        return psf.shape[:2] == self.output_shape[:2] and is_lit_to_its_edge(psf - _floor(psf))
+        psf, sensor = self._psf, self.output_shape[:2]
+        return psf.shape[:2] == sensor and is_lit_to_its_edge(psf - _psf_dark_levels(psf))
 
-    def _level_light(self, y: Array, likely: Array) -> Array:
+    def _dark_levels(self, y: Array, likely: Array) -> Array:
         """For each colour, the constant in the readings that no scene explains."""
         psf = self._psf
         if self._bayer:  # The mean of each 2×2 cell is a grey capture.
@@ -182,7 +182,7 @@ class Lensless(Operator):
         colours = zip(_colours(y), cycle(_colours(psf)), cycle(likely.tolist()))
         return np.array([capture_dark_level(*colour) for colour in colours])
 
-    def _use(self, psf: Array) -> None:
+    def _set_psf(self, psf: Array) -> None:
         # A bin's reading is its sum over `binning`, in which the noise keeps its size.
         side, bayer = self._binning, self._bayer
         kernel = side * (
@@ -194,7 +194,7 @@ class Lensless(Operator):
             self._colour_bins = Convolution(np.atleast_3d(kernel) * _COLOUR_GAINS, self.input_shape)
 
 
-def _floor(psf: Array) -> Array:
+def _psf_dark_levels(psf: Array) -> Array:
     return np.array([psf_dark_level(plane) for plane in _colours(psf)], np.float32)
 
 

@@ -16,6 +16,12 @@ _NEGLIGIBLE = 0.002
 _SPOT = 0.1
 """Corners are lit if more than a few hot pixels there reach this share of the PSF's peak."""
 
+_CORNER_NOISE = 0.01
+"""The median deviation in unlit corners is at most this share of the PSF's peak."""
+
+_MOST_MISSING = 0.02
+"""No dark level is fitted to a capture that lacks more than this share of its readings."""
+
 _FIT_PIXELS = 2**15
 """A larger capture is binned to about this size to find its dark level."""
 
@@ -40,7 +46,7 @@ def psf_dark_level(psf: Array) -> float:
     corners = np.stack([part for end in ends for part in (psf[end, :columns], psf[end, -columns:])])
     middle = np.median(corners)
     spread, grain = np.median(abs(corners - middle)), np.median(abs(np.diff(corners, 2)))
-    if spread > grain or spread > 0.01 * (psf.max() - middle) or psf.max() == middle:
+    if spread > grain or spread > _CORNER_NOISE * (psf.max() - middle) or psf.max() == middle:
         return 0.0
     if np.quantile(corners, 0.98) - middle > _SPOT * (psf.max() - middle):
         return 0.0
@@ -60,7 +66,7 @@ def capture_dark_level(y: Array, psf: Array, likely: float = 0.0) -> float:
     The `likely` level, that of the PSF, is preferred wherever the readings agree with it.
     """
     side = math.ceil(math.sqrt(y.size / _FIT_PIXELS))
-    if min(y.shape) < 16 * side or np.mean(~np.isfinite(y)) > 0.02:
+    if min(y.shape) < 16 * side or np.mean(~np.isfinite(y)) > _MOST_MISSING:
         return 0.0
     y = binned(_filled(y), side)
     scale = float(np.abs(y).max())

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from csimaging.operators.matrix.quantised import QuantisedMatrix
 
 _LARGEST_SPARSE_GRAM = 3000
+"""With more rows than this, a sparse matrix solves with AAᵀ by conjugate gradients."""
 _LARGEST_DENSE_GRAM = 2000
 """With more rows than this, the default iteration avoids forming AAᵀ where it can."""
 

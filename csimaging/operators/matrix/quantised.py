@@ -29,6 +29,9 @@ _COARSEST = 0.03
 _ROWS_PER_STEP = 500
 """One more step in every solve of a run costs as much as forming AAᵀ for this many more rows."""
 
+_ANCHOR_REACH = 10
+"""How far a scene may be from the last one measured exactly, over the shortest recent move."""
+
 _LANCZOS_STEPS = 12
 _LEAST_STRIP = 2**22
 
@@ -111,7 +114,7 @@ class QuantisedMatrix:
 
 
 class _StandIn(Operator):
-    """It remembers the latest scenes that it measured, and so serves one run only."""
+    """The rounded matrix as an operator. It keeps state between calls, so serves one run only."""
 
     def __init__(
         self, exact: Operator, rounded: QuantisedMatrix, order: Literal["C", "F"], missing: Array
@@ -128,14 +131,14 @@ class _StandIn(Operator):
     def forward(self, x: Array) -> Array:
         """The exact readings of an earlier scene, the anchor, plus rounded ones of the change.
 
-        The anchor is renewed whenever it lies far off for the iteration's latest moves. So the
-        error of rounding shrinks with those moves, and does not limit the result.
+        The anchor is renewed once it is far away compared with the iteration's latest moves. So
+        the error of rounding shrinks with those moves, and does not limit the result.
         """
         x = np.array(x, self.dtype)
         if move := length(x - self._latest):
             self._moves.append(move)
         self._latest, change = x, (x - self._anchor).ravel(self._order)
-        if length(change) > 10 * min(self._moves):
+        if length(change) > _ANCHOR_REACH * min(self._moves):
             self._anchor, self._anchor_readings = x, self._exact.forward(x)
             return self._anchor_readings.copy()
         moved = self._rounded.centred(change) + self._rounded.means * change.sum(dtype=float)

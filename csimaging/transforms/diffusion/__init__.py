@@ -30,8 +30,9 @@ _FLOWS = {
 }
 _STILL = _Flow(3, 0.2, 0.0, 1, Schedule(first=0.5, last=1, damping=2))
 _FAST_VIDEO = _Flow(2, 0.205, 0.08, 0.08, _VIDEO)
-"""Frames that differ much must not be mixed. A run starts so, until it has seen how they differ."""
-_CALLS_TO_SEE = 6
+"""For fast motion, where frames must hardly be mixed. Every run on a video starts with this."""
+_SPEED_MEASURED_AT = 6
+"""The call of `denoise` after which the video's speed is measured, and the rates are set by it."""
 _SLOW, _FAST = 0.65, 1.0
 """Bounds on `_speed`, which is about one for motion of five pixels a frame."""
 
@@ -68,7 +69,7 @@ class _Run(Denoiser):
     def denoise(self, x: Array, sigma: float) -> Array:
         out = _diffused(x, sigma, self._flow)
         self._calls += 1
-        if self._video and self._calls == _CALLS_TO_SEE:
+        if self._video and self._calls == _SPEED_MEASURED_AT:
             speed, slow, fast = _speed(out), _FLOWS["video"], _FAST_VIDEO
             rate, depth_rate, edge = (
                 float(np.interp(speed, (_SLOW, _FAST), ends))

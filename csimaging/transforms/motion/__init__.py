@@ -21,22 +21,36 @@ from csimaging.transforms.motion.tracks import Tracks, cover
 
 _SCHEDULE = Schedule(iterations=47, first=0.58, last=0.5, floor=0.016, damping=1.8)
 _SIZES, _LENGTHS = (8, 8, 8, 16, 8), (8, 16)
-"""The sides of the patches, and the most frames in a track. Each kind takes turns."""
+"""The sides of the patches, and the most frames in a track. Calls cycle through each."""
+_EARLY_SIZE, _EARLY_LENGTH = 16, 2
+"""The same before `_LONG_TRACKS_FROM`."""
 _SPACINGS = {8: 7, 16: 12}
 """The pixels between patches of each size. The iteration makes up for their little overlap."""
 _TRUST = 0.58
-"""The say that the last result has in what is kept."""
+"""The weight, from 0 to 1, of the Wiener filter that is taken from the last result."""
+_COLOUR_SIGMA = 1.2
+"""Multiplies sigma in colour. The colours' errors are much alike, so add up in the brightness."""
+_CLEAN_CONTRAST = 5
+"""Frames whose standard deviation is this many sigmas are clean enough for long tracks. A short
+run, or one from a good start, gets there before `_LONG_TRACKS_FROM`."""
+_STEP_SCALE = 1.95
+"""Lengthens the flow's corrections in its periodic updates: see `Flow.update`."""
+_GREY_SCANS, _COLOUR_SCANS = 2, 3
+"""Scans at full size in an update. One flow serves all colours, so colour can afford more."""
 
 # The course of a run, counted in calls of `denoise`.
-_FLOW_FROM = 4
+_FLOW_FROM, _FLOW_EVERY = 4, 2
+"""The first call that updates the flow, and the calls from one update to the next."""
 _LONG_TRACKS_FROM = 8
 _SETTLED_FROM = 20
-"""From then on the last result has its say, and the flow is updated half as often."""
+"""From then on the Wiener filter is used, and the flow is updated half as often."""
 _DENSE_FROM = 44
 """From then on patches overlap by half, and the threshold is `_DENSE_THRESHOLD` times as high."""
 _DENSE_THRESHOLD = 1.37
 _COARSE_UPDATES = 4
 """This many updates of the flow search for large motion. The later ones only refine it."""
+_INITIAL_UPDATES = 3
+"""Updates of the flow in a row, in a run that reaches long tracks before it has any flow."""
 
 
 class Motion(Denoiser):
@@ -46,6 +60,7 @@ class Motion(Denoiser):
     measurements as those of a still scene would. Colours share tracks, and are decorrelated.
 
     Example:
+        >>> import numpy as np
         >>> import csimaging as cs
         >>> camera = cs.operator("cacti", shape=(32, 32, 4))
         >>> snapshot = camera.forward(np.ones((32, 32, 4)))
@@ -72,7 +87,7 @@ class Motion(Denoiser):
 
 
 class _Run(Denoiser):
-    """One reconstruction, as if `denoise` had been called so many times already."""
+    """The state of one reconstruction. It starts as if after `calls` calls of `denoise`."""
 
     takes_colour_video = True
 
@@ -93,21 +108,22 @@ class _Run(Denoiser):
             self._flow, self._updates = Flow((pixels.shape[3], height, width)), 0
         frames = self._frames
         frames.load(pixels)
-        # The errors of the three colours are much alike, so they add up in the brightness.
-        sigma *= 1.2 if coloured else 1
+        sigma *= _COLOUR_SIGMA if coloured else 1
 
-        # A short run, or one from a good start, soon has frames that are clean enough to follow.
-        if self._calls < _LONG_TRACKS_FROM and (frames.brightness[:, ::3, ::3] / sigma).std() > 5:
+        is_early = self._calls < _LONG_TRACKS_FROM
+        if is_early and (frames.brightness[:, ::3, ::3] / sigma).std() > _CLEAN_CONTRAST:
             self._calls = _LONG_TRACKS_FROM
         calls, self._calls = self._calls, self._calls + 1
+        period = _FLOW_EVERY if calls < _SETTLED_FROM else 2 * _FLOW_EVERY
         if calls >= _LONG_TRACKS_FROM and not self._updates:
-            for _ in range(3):
-                self._update_flow(frames, sigma, scans=2, stride=1.0)
-        elif calls >= _FLOW_FROM and calls % (2 if calls < _SETTLED_FROM else 4) == 0:
-            # One flow serves all colours, so colour can afford more scans.
-            self._update_flow(frames, sigma, scans=3 if coloured else 2, stride=1.95)
+            for _ in range(_INITIAL_UPDATES):
+                self._update_flow(frames, sigma, _GREY_SCANS, step_scale=1.0)
+        elif calls >= _FLOW_FROM and calls % period == 0:
+            self._update_flow(
+                frames, sigma, _COLOUR_SCANS if coloured else _GREY_SCANS, _STEP_SCALE
+            )
 
-        size, longest = 16, 2
+        size, longest = _EARLY_SIZE, _EARLY_LENGTH
         if calls >= _LONG_TRACKS_FROM:
             size, longest = _SIZES[calls % len(_SIZES)], _LENGTHS[calls % len(_LENGTHS)]
         trust = _TRUST if calls >= _SETTLED_FROM and frames.has_result else 0.0
@@ -117,9 +133,9 @@ class _Run(Denoiser):
         _shrink(frames, tracks, size, sigma * (_DENSE_THRESHOLD if is_dense else 1), trust)
         return frames.result().reshape(x.shape)
 
-    def _update_flow(self, frames: Frames, sigma: float, scans: int, stride: float) -> None:
+    def _update_flow(self, frames: Frames, sigma: float, scans: int, step_scale: float) -> None:
         coarse = 4 if self._updates < _COARSE_UPDATES else 0
-        self._flow.update(frames.brightness, sigma, scans, coarse, stride)
+        self._flow.update(frames.brightness, sigma, scans, coarse, step_scale)
         self._updates += 1
 
 

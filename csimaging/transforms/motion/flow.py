@@ -18,14 +18,18 @@ from csimaging.transforms.motion.flow_kernel import MARGIN, blur, match
 _SMALLEST = 16
 """The pyramid ends once the longer side is this short."""
 _POOLING = (1, 0.73), (3, 0.37), (9, 0.18)
-"""Patches pool their motion with those so many patches away. Motions that differ there by so many
-pixels are taken to be of different objects."""
+"""For each pass of smoothing: the distance to the neighbours, in patches, and the difference in
+motion, in pixels, beyond which a neighbour is taken to belong to another object."""
 _ALIKE_IN_TIME = 1.24
-"""The same number of pixels for the frames either side."""
+"""That difference, in pixels, for the neighbours in the frames before and after."""
 _STILL = 0.06
 """Motions of fewer pixels than this are drawn to zero, so that a still background stays still."""
-_CONTENT = 0.4
+_GOOD_MATCH = 0.4
 """At full size, a patch whose mismatch is below this share of the mean only refines its motion."""
+_FULL_SIZE_BLUR, _COARSE_BLUR = (0.26, 0.05), (0.25, 0.0)
+"""The weights, one and two pixels from the centre, of the filter that smooths frames to match."""
+_HALF_SIZE_SCANS = 2
+"""The most scans in one update at half size, which is the costliest of the coarse levels."""
 
 
 class _Level:
@@ -53,12 +57,12 @@ class _Level:
         rows = finer[:, MARGIN:bottom:2] + finer[:, MARGIN + 1 : bottom : 2]
         inside[:] = (rows[..., MARGIN:right:2] + rows[..., MARGIN + 1 : right : 2]) / 4
 
-    def scan(self, coarser: Array, content: float, stride: float) -> None:
+    def scan(self, coarser: Array, good_match: float, step_scale: float) -> None:
         """Match every patch once, in the next of the four directions in time and space."""
         back, upwards = self._scans % 2, (self._scans + 1) % 4 > 1
         pairs, (rows, columns) = len(self.frames) - 1, self.vectors.shape[3:]
         usual = self.mismatch[:, back].mean(axis=(1, 2))
-        given = self.frames, coarser, usual, back, upwards, content, stride
+        given = self.frames, coarser, usual, back, upwards, good_match, step_scale
         found = self.vectors, self.mismatch, self._fields[0]
         in_strips(match, pairs, *given, *found, least=self.least)
         pooled = self._pooled()[:2, 1 : 1 + pairs, :rows, :columns]
@@ -116,7 +120,7 @@ class Flow:
         noise: float = 1.0,
         scans: int = 2,
         coarse: int = 4,
-        stride: float = 1.0,
+        step_scale: float = 1.0,
     ) -> None:
         """Improve the flow.
 
@@ -125,22 +129,22 @@ class Flow:
             noise: The standard deviation of its noise.
             scans: How often to match the patches at full size, forwards and back in time by turns.
             coarse: How often to do so first at each smaller size, which finds large motion.
-            stride: Lengthens each small correction. Frames that were denoised along the present
-                flow show only a part of its error.
+            step_scale: Multiplies each Gauss-Newton step. Frames that were denoised along the
+                present flow show only a part of its error.
         """
         count, finest = len(frames), self._levels[0]
         np.divide(frames, np.float32(noise), out=finest.sharp[:, MARGIN:-MARGIN, MARGIN:-MARGIN])
-        in_strips(blur, count, finest.sharp, 0.26, 0.05, finest.frames, least=finest.least)
+        in_strips(blur, count, finest.sharp, *_FULL_SIZE_BLUR, finest.frames, least=finest.least)
         for finer, level in pairwise(self._levels if coarse else []):
             level.halve(finer.frames)
-            in_strips(blur, count, level.sharp, 1 / 4, 0.0, level.frames, least=level.least)
+            in_strips(blur, count, level.sharp, *_COARSE_BLUR, level.frames, least=level.least)
         coarser = np.zeros_like(self._levels[-1].vectors)
         for level in reversed(self._levels[1:]):
-            for _ in range(min(coarse, 2) if level is self._levels[1] else coarse):
-                level.scan(coarser, 0.0, 1.0)
+            for _ in range(min(coarse, _HALF_SIZE_SCANS) if level is self._levels[1] else coarse):
+                level.scan(coarser, good_match=0.0, step_scale=1.0)
             coarser = level.vectors
         for _ in range(scans):
-            finest.scan(coarser, _CONTENT, stride)
+            finest.scan(coarser, _GOOD_MATCH, step_scale)
 
     def follow(self, frame: int, points: Array) -> Array:
         """N×T×2: where each of the N×2 `points` of this frame is in every frame.

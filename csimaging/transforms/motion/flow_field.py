@@ -41,7 +41,7 @@ def pool(
     size, one, steepness = field.shape[1], splat(1), splat(1 / (alike * alike))
     for at in range(first + start * LANES, first + stop * LANES, LANES):
         y, x = load(field, at), load(field, size + at)
-        # A patch that is certain of its motion is slower to take a neighbour for its like.
+        # The more certain a patch is, the less it weighs neighbours that move differently.
         k, firmness = CERTAINTY * size + at, splat(_FIRMNESS)
         a, d = (
             steepness + firmness * load(field, k),

@@ -88,8 +88,8 @@ def match(
     usual_mismatch: Array,
     back: int,
     upwards: bool,
-    content: float,
-    stride: float,
+    good_match: float,
+    step_scale: float,
     vectors: Array,
     mismatch: Array,
     field: Array,
@@ -100,8 +100,8 @@ def match(
 
     A good vector spreads along the scan, which runs down and to the right unless it is `upwards`.
     Of other pairs only the opposite direction is read, so threads do not affect one another.
-    A patch tries no other motion if its mismatch is below `content` times the frame's usual one.
-    Gauss-Newton steps are lengthened by `stride`. The results go to `field`, to be pooled.
+    A patch tries no other motion if its mismatch is below `good_match` times the frame's mean.
+    Gauss-Newton steps are lengthened by `step_scale`. The results go to `field`, to be pooled.
     """
     _, _, _, rows, columns = vectors.shape
     pitch = (columns + 2 * LANES) // LANES * LANES
@@ -112,8 +112,8 @@ def match(
         for row in range(rows):
             i = rows - 1 - row if upwards else row
             _note_neighbours(vectors, coarser, t, back, i, notes, pitch)
-            _choose(frames, t, back, i, columns, upwards, usual, float32(content), notes, pitch)
-            _refine(notes, pitch, columns, usual, stride)
+            _choose(frames, t, back, i, columns, upwards, usual, float32(good_match), notes, pitch)
+            _refine(notes, pitch, columns, usual, step_scale)
             for plane in range(PLANES):
                 to = ((plane * field.shape[1] + 1 + pair) * field.shape[2] + i) * field.shape[3]
                 copy(notes, plane * pitch + 1, field, to, columns)
@@ -156,7 +156,7 @@ def _choose(
     columns: int,
     upwards: bool,
     usual: float32,
-    content: float32,
+    good_match: float32,
     notes: Array,
     pitch: int,
 ) -> None:
@@ -183,7 +183,7 @@ def _choose(
                     beaten, best, error = best, rival, found
                     for r in range(_VECTORS):
                         store(difference, r * LANES, load(trial, r * LANES))
-            if note == _OWN and not error > content * usual:
+            if note == _OWN and not error > good_match * usual:
                 break
         yy = xx = xy = ye = xe = splat(0)
         if _visible(frames, place, best):
@@ -199,7 +199,7 @@ def _choose(
 
 
 @inline
-def _refine(notes: Array, pitch: int, columns: int, usual: float32, stride: float) -> None:
+def _refine(notes: Array, pitch: int, columns: int, usual: float32, step_scale: float) -> None:
     """A Gauss-Newton step on the mismatch, plus a pull towards the neighbours that move alike.
 
     The pull grows with the mismatch, so it decides where the patch is plain, noisy or unseen.
@@ -223,7 +223,7 @@ def _refine(notes: Array, pitch: int, columns: int, usual: float32, stride: floa
         # The slopes span two pixels, so they are twice too steep.
         u = (pull * down - splat(2) * load(notes, _YE * pitch + j)) * unit
         v = (pull * across - splat(2) * load(notes, _XE * pitch + j)) * unit
-        length = splat(stride) / (a * d * splat(1 + 1e-5) - b * b + splat(1e-20))
+        length = splat(step_scale) / (a * d * splat(1 + 1e-5) - b * b + splat(1e-20))
         y, x = y + clamp((d * u - b * v) * length, one), x + clamp((a * v - b * u) * length, one)
         least = splat(0.043) * (yy + xx) + splat(1e-3)
         yy, xx = yy + least, xx + least

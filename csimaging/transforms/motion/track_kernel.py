@@ -34,7 +34,7 @@ ANALYSE_DOWN, ANALYSE_ACROSS, RESTORE_DOWN, RESTORE_ACROSS = range(4)
 
 # A coefficient's energy is its square, in units of the threshold.
 _LARGEST_ENERGY = 7.0
-"""No more counts, or one strong coefficient would save all the noise around it."""
+"""Energies are capped here, or one strong coefficient would keep all the noise around it."""
 _OWN, _IN_SPACE, _IN_TIME = 0.62, 0.176, 0.116
 """The weights of a coefficient's own energy, and of each neighbour's in the flattened spectrum."""
 _LEAST_ENERGY = 0.41

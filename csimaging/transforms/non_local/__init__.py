@@ -83,7 +83,7 @@ class _Run(Denoiser):
     threshold: ClassVar[float]
     """Singular values are halved at this multiple of the largest that noise alone would give."""
     momentum = 0.0
-    """The share of the last change that is made again. From one half on, the solver oscillates."""
+    """The share of the last change added to the input. From 0.5 on, the solver oscillates."""
     emphasis = 0.0
     """What the solver added to the last result counts this much extra in finding the structure.
     Otherwise a picture's groups tend to find only the structure that they themselves left. In a
@@ -102,11 +102,11 @@ class _Run(Denoiser):
         turn, rest = divmod(self._calls, self.calls_per_turn)
         if not rest:
             self._match(self._with_four_axes(last), sigma, turn)
-        result = self._denoised(self._pushed(x, last, before) if self.momentum else x, sigma)
+        result = self._denoised(self._with_momentum(x, last, before) if self.momentum else x, sigma)
         self._results, self._calls = (last, result), self._calls + 1
         return result
 
-    def _pushed(self, x: Array, last: Array, before: Array) -> Array:
+    def _with_momentum(self, x: Array, last: Array, before: Array) -> Array:
         """`x` with momentum, less whatever momentum the solver has given it already."""
         change = last - before
         given = inner(x - last, change) / (inner(change, change) or 1)
@@ -161,7 +161,7 @@ class _PictureRun(_Run):
     threshold = 0.91
     emphasis = 0.45
     _FINE_SIGMA = 0.06
-    """Over sigma, for the patch DCT that follows. It errs in other ways than groups do."""
+    """Over sigma, for the patch DCT that follows, whose errors differ from those of the groups."""
     _COARSE = 4
     """The side of a pixel of the coarse copy."""
     _DITHER, _COARSE_SIGMA = (0.3, 0.6), (0.15, 0.65)
@@ -198,6 +198,7 @@ class _ColourRun(_PictureRun):
 
     levels = replace(_PictureRun.levels, iterations=38, first=0.5)
     _HUE_SIGMA = 0.16
+    """Over sigma, for the patch DCT of the two opponent colours."""
 
     def __init__(self, turn: int = 0) -> None:
         super().__init__(turn)
@@ -211,7 +212,7 @@ class _ColourRun(_PictureRun):
 
 
 class _VideoRun(_Run):
-    """A video. Groups are sought along the motion, and the `motion` prior has a share.
+    """A video. Groups are sought along the motion, and the `motion` prior is blended in.
 
     Groups place patches to the nearest pixel, and left to themselves they bring slow motion to a
     halt. That prior follows fractions of a pixel.
@@ -233,6 +234,7 @@ class _VideoRun(_Run):
     emphasis = -0.3
     momentum = 0.4
     _MOTION_SHARE, _MOTION_SIGMA = 0.28, 1.1
+    """The weight of the `motion` prior in the result, and its sigma over the groups' sigma."""
     _TURNS_PER_FLOW = 32
 
     def __init__(self, turn: int = 0) -> None:
@@ -258,7 +260,7 @@ class _VideoRun(_Run):
 
 
 class _CubeRun(_Run):
-    """A spectral cube. The `spectral` prior follows, which also tends the fainter components."""
+    """A spectral cube. The `spectral` prior follows, and also denoises the fainter components."""
 
     levels = Schedule(iterations=64, first=0.3, last=0.5, damping=6, slack=2**-4, refines=True)
     groupings = Grouping(3, 3, 16, (1, 16, 16)), Grouping(4, 4, 32, (1, 16, 32))

@@ -1,4 +1,4 @@
-"""Groups of similar patches: finding them, and averaging what each says about its pixels.
+"""Groups of similar patches: finding them, and averaging their estimates of each pixel.
 
 A patch is a square of pixels in one frame, or one square in each of a few consecutive frames.
 """

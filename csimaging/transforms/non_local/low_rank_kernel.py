@@ -21,7 +21,7 @@ from csimaging.transforms.non_local.matrix_kernel import (
 _FAINT = 0.25
 """A group with less energy than this has no singular value that would survive."""
 _PLAIN = 0.62
-"""An estimate errs less where it is plain, so there the threshold's square falls by this share."""
+"""Flat regions have smaller errors, so there the threshold's square falls by this share."""
 _STRONG = 300
 """A group with more energy than this cannot have its G squared in single precision."""
 _CONDITION = 1e6

@@ -33,7 +33,7 @@ _SCHEDULE = Schedule(
 """One reading covers every band, so the colours take many iterations to settle. A dark background
 makes the error look tiny, and without the floor sigma would fall before they had."""
 _FEWEST = 4
-"""So many components are always kept whole."""
+"""This many components are never dropped, however faint they are."""
 _FAINTEST_DETAIL, _FAINTEST_MEAN = 0.15, 0.004
 """The mean squares, over sigma², below which a later component loses its detail, and its means.
 A mean covers many pixels, so it stands out from the noise sooner."""
@@ -120,7 +120,7 @@ def _principal_spectra(cube: Array) -> _Basis:
 def _shrunk(cube: Array, basis: _Basis, sigma: float, turn: int) -> Array:
     """Shrink the patches of one grid. Successive turns go through all 64 grids, in long strides."""
     spectra, energies = basis.spectra, basis.energies / float(sigma) ** 2
-    # Means fade gradually. If they came and went at a threshold, the solver would swing.
+    # Means fade gradually. A hard threshold would make the solver oscillate.
     gains = np.maximum(1 - _FAINTEST_MEAN / energies, 0)
     gains[:_FEWEST] = 1
     detailed = spectra[: max(_FEWEST, np.count_nonzero(energies > _FAINTEST_DETAIL))]

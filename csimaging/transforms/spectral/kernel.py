@@ -27,7 +27,7 @@ _AREA = SIZE * SIZE
 _NEIGHBOUR = 0.125
 """How much each of the four adjacent frequencies adds to the estimate of a frequency's energy."""
 _EMPHASIS = (np.hypot(*np.indices((SIZE, SIZE))).ravel().clip(1) / 3).astype(np.float32) ** -0.5
-"""Pictures have less energy at high frequencies, so less of what shows there is believed."""
+"""Pictures have less energy at high frequencies, so the energy measured there is scaled down."""
 _TINY = 1e-6
 
 

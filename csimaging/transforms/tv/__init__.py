@@ -11,6 +11,7 @@ from csimaging.transforms.tv.kernel import DualField
 _DEPTH_WEIGHTS = {"video": 0.15, "spectral": 1.0}
 _COLD_SWEEPS = 200
 _WARM_SWEEPS = 2
+"""Sweeps for each call within a run. A lone call starts from zero, and takes `_COLD_SWEEPS`."""
 
 
 class TotalVariation(Denoiser):
@@ -20,7 +21,7 @@ class TotalVariation(Denoiser):
     absolute differences between neighbouring frames or bands. Colours are decorrelated instead.
 
     Args:
-        depth_weight: That of differences between frames or bands. The default suits the scene.
+        depth_weight: The weight along frames or bands. The default suits the scene.
 
     Example:
         >>> import csimaging as cs
