@@ -35,7 +35,7 @@ _CLEAN_CONTRAST = 5
 run, or one from a good start, gets there before `_LONG_TRACKS_FROM`."""
 _STEP_SCALE = 1.95
 """Lengthens the flow's corrections in its periodic updates: see `Flow.update`."""
-_GREY_SCANS, _COLOUR_SCANS = 2, 3
+_SCANS, _COLOUR_SCANS = 2, 3
 """Scans at full size in an update. One flow serves all colours, so colour can afford more."""
 
 # The course of a run, counted in calls of `denoise`.
@@ -117,11 +117,9 @@ class _Run(Denoiser):
         period = _FLOW_EVERY if calls < _SETTLED_FROM else 2 * _FLOW_EVERY
         if calls >= _LONG_TRACKS_FROM and not self._updates:
             for _ in range(_INITIAL_UPDATES):
-                self._update_flow(frames, sigma, _GREY_SCANS, step_scale=1.0)
+                self._update_flow(frames, sigma, _SCANS, step_scale=1.0)
         elif calls >= _FLOW_FROM and calls % period == 0:
-            self._update_flow(
-                frames, sigma, _COLOUR_SCANS if coloured else _GREY_SCANS, _STEP_SCALE
-            )
+            self._update_flow(frames, sigma, _COLOUR_SCANS if coloured else _SCANS, _STEP_SCALE)
 
         size, longest = _EARLY_SIZE, _EARLY_LENGTH
         if calls >= _LONG_TRACKS_FROM:
