@@ -172,6 +172,7 @@ def test_a_refutation_names_the_condition(change, options, cause):
     assert cause in str(guarantee)
 
 
+@pytest.mark.filterwarnings("ignore:The result does not explain")  # The readings are random.
 def test_the_papers_noise_estimate_is_the_residual():
     A, y = gaussian(30, 50), np.random.default_rng(1).normal(size=30)
     *_, before, last = steps_of(A, y, "gap", 5, 1.3, 4)

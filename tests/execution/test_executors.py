@@ -48,6 +48,7 @@ def snapshots(camera, frames):
     return [camera.forward(frames[..., first : first + 4]) for first in range(12)]
 
 
+@pytest.mark.filterwarnings("ignore:The result does not explain")  # The bounds clip the scene.
 @pytest.mark.parametrize("executor", [lambda: None, Wire, lambda: ThreadPoolExecutor(3)])
 def test_results_are_those_of_reconstruct_in_order(camera, snapshots, executor):
     buffer = np.empty_like(snapshots[0])
@@ -148,6 +149,7 @@ def test_refusals(archive, options, cause):
         cs.reconstruct_files("in", "out", **options)
 
 
+@pytest.mark.filterwarnings("ignore:The result does not explain")  # It runs one iteration.
 @pytest.mark.parametrize("scene", [(48, 48, 8), (48, 48, 3)])
 def test_memory_does_not_grow_with_the_snapshots(csimg, scene):
     camera = {"operator": "cacti" if scene[2] == 8 else "coded-aperture:cell=2x2", "shape": scene}
