@@ -37,8 +37,8 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
         raise InputError(f"--jobs must be 1 or more, not {jobs}.")
     if (jobs, scheduler) != (None, None) and not find_spec("distributed"):
         raise InputError(
-            "--jobs and --scheduler need Dask. Install csimaging with its extra cluster, or run: "
-            "pip install 'dask[distributed]'"
+            "--jobs and --scheduler need Dask. In the clone of csimaging, run: "
+            'pip install ".[cluster]"'
         )
 
 
@@ -81,7 +81,7 @@ def _join(address: str, running: ExitStack) -> Any:
 def _start(jobs: int, running: ExitStack) -> Any:
     from distributed import Client, LocalCluster
 
-    hide_ctrl_c_from_children()  # They live to hand over their estimates.
+    hide_ctrl_c_from_children()  # Workers must survive it to return their estimates.
     cluster = LocalCluster(
         n_workers=jobs,
         threads_per_worker=1,
@@ -120,7 +120,7 @@ def _local_settings(jobs: int, scratch: str) -> Iterator[None]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks of what is reported here in a sentence."""
+    """Turn logging off, since Dask logs tracebacks for errors that csimg reports itself."""
     logging.disable(logging.NOTSET if os.environ.get("CSIMG_DEBUG") == "1" else logging.CRITICAL)
     try:
         yield
@@ -130,7 +130,7 @@ def _quiet() -> Iterator[None]:
 
 @contextmanager
 def _closed_in_time() -> Iterator[ExitStack]:
-    """After Ctrl-C nobody waits for a busy worker. It ends with this process at the latest."""
+    """Close the stack with a timeout, a short one after Ctrl-C. Workers end with this process."""
     running, patience = ExitStack(), float(_SECONDS_TO_CLOSE)
     try:
         yield running

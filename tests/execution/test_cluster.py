@@ -155,4 +155,4 @@ def test_a_scheduler_that_is_not_there(csimg, picture, monkeypatch):
 
 def test_without_dask_the_remedy_is_named(csimg, picture, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "extra cluster" in csimg.refuses("reconstruct scene.png --jobs 2")
+    assert 'pip install ".[cluster]"' in csimg.refuses("reconstruct scene.png --jobs 2")
