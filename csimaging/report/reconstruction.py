@@ -11,9 +11,7 @@ from csimaging.analysis.charts import Chart, Panel, Series
 from csimaging.core.arrays import Array, Scene, describe, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.linalg import conjugate_gradients
-from csimaging.core.metrics import quality
 from csimaging.core.operator import Operator, has_fast_solve
-from csimaging.io.display import natural_range
 from csimaging.recon.result import Result
 from csimaging.report import page, plots, readings, spectra, viewer
 from csimaging.report.markup import Content, tag
@@ -34,7 +32,7 @@ _STAGES = {
     ),
 }
 _MOST_STEPS = 40
-"""Of the solve for the picture called Before. Each costs less than an iteration of the run."""
+"""Conjugate-gradient steps for the picture Before. Each costs less than a solver iteration."""
 _SHADES = "#e8f1f8", "#fdeccb", "#e4f4ea", "#f3e6f0"
 
 
@@ -50,9 +48,7 @@ class ReconstructionReport:
     truth: Array | None = None
     """Like `before`, it may cover only the first frames of a video."""
     data_range: float | None = None
-    """The value of white, and the peak of PSNR."""
-    scores: tuple[float, float | None] | None = None
-    """PSNR and SSIM, where they are at hand. Otherwise they are computed from `truth`."""
+    """The value of white."""
     measurements: int | None = None
     simulated: bool = False
     wavelengths: Array | None = None
@@ -118,18 +114,11 @@ class ReconstructionReport:
         return layers
 
     def _figures(self) -> dict[str, str | None]:
-        result, truth = self.result, self.truth
-        decibels, similarity = self.scores or (None, None)
-        if self.scores is None and truth is not None:
-            peak = self.data_range or natural_range(truth)
-            decibels, similarity = quality(
-                truth, result.image[..., : truth.shape[-1]], peak, self.kind
-            )
-        count = self.measurements
+        result, count = self.result, self.measurements
         ratio = count and count / result.image.size
         return {
-            "PSNR": page.number(decibels, ".2f", "dB"),
-            "SSIM": page.number(similarity, ".3f"),
+            "PSNR": page.number(result.psnr_db, ".2f", "dB"),
+            "SSIM": page.number(result.ssim, ".3f"),
             "Spectral angle": page.number(result.spectral_angle, ".1f", "°"),
             "Hold-out": page.number(result.holdout_db, ".1f", "dB"),
             "Noise σ": page.number(result.noise_std, ".3g"),

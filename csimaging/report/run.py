@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from csimaging.core.arrays import Array, Shape
 from csimaging.core.blas import one_blas_thread
+from csimaging.execution.summary import MEANS
 from csimaging.io.read import split_argument
 from csimaging.recon.progress import Advance
 from csimaging.report.reconstruction import ReconstructionReport, back_projection
@@ -18,7 +19,7 @@ from csimaging.workflows.run import Run
 
 
 class _Frames:
-    """Snapshots that pass for one video with the viewer. Only those that it shows are read."""
+    """Snapshots indexed as one video array. Only those that the viewer shows are read."""
 
     def __init__(self, read: Callable[[int], Any], shape: Shape, frames: int) -> None:
         self._read, self._each = read, shape[-1] if len(shape) > 2 else 1
@@ -54,20 +55,13 @@ def write_run_report(path: Path, run: Run, command: str, advance: Advance) -> No
         if not as_video:
             return read(0)
         frames = record["shape"][-1] // solved * count
-        return cast(Array, _Frames(read, acquisition.scene_shape, frames)) if count else None
+        return _Frames(read, acquisition.scene_shape, frames) if count else None
 
     if solved > 1:
         shown = "plots are" if as_video else "pictures, plots and measurements are"
         warnings.append(f"The {shown} those of the first of {solved} snapshots. Scores cover all.")
-    result = replace(
-        run.first,
-        image=layer(run.scenes.scene, solved),
-        stop_reason=record["stop_reason"],
-        seconds=record["seconds"],
-        noise_std=record["noise_std"],
-        holdout_db=record["holdout_db"],
-        spectral_angle=record["spectral_angle"],
-    )
+    overall = {name: record[name] for name in (*MEANS, "stop_reason", "seconds")}
+    result = replace(run.first, image=layer(run.scenes.scene, solved), **overall)
     scored = record["scored_snapshots"]
     method = {key.title(): record[key] for key in ("operator", "transform", "solver")}
     before = layer(lambda index: back_projection(corrected(index), camera), solved)
@@ -80,7 +74,6 @@ def write_run_report(path: Path, run: Run, command: str, advance: Advance) -> No
         before=before,
         truth=layer(acquisition.read_truth, scored) if scored else None,
         data_range=acquisition.saving.white or (acquisition.data_range if scored else None),
-        scores=(record["psnr_db"], record["ssim"]) if scored else None,
         wavelengths=acquisition.saving.wavelengths,
         readings=acquisition.read(0) if acquisition.origin == "measurements" else None,
         calibrated=corrected(0) if found else None,

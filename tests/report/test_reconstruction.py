@@ -26,7 +26,7 @@ def test_every_kind_of_scene_makes_an_offline_page(kind, known, written, result_
     page = written(
         ReconstructionReport(
             title="t",
-            result=result_of(truth + 10),
+            result=result_of(truth + 10, psnr_db=28.131 if known else None),
             kind=kind,
             before=truth / 9,
             truth=truth if known else None,
@@ -37,7 +37,7 @@ def test_every_kind_of_scene_makes_an_offline_page(kind, known, written, result_
         value for _, each in page.elements for key, value in each.items() if key in ("src", "href")
     ]
     assert all(link.startswith("data:") for link in links)
-    assert ("28.13 dB" in page.text) == ("Error" in page.text) == known  # 20·log₁₀(255/10)
+    assert ("28.13 dB" in page.text) == ("Error" in page.text) == known
     sliders = {slider["id"] for slider in page.find("input")}
     assert sliders == ({"wipe", "frame"} if kind in ("video", "spectral") else {"wipe"})
     assert f"csimaging {cs.__version__}" in page.text
@@ -89,7 +89,9 @@ def test_a_long_signal_keeps_its_one_spike(tmp_path, written, result_of):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (6, 6, 1)])
 def test_a_tiny_blank_result_stopped_at_once_is_marked(shape, written, result_of):
     blank = np.zeros(shape, np.float32)
-    result = result_of(blank, (), "interrupted", warnings=("Two readings are dead.",))
+    result = result_of(
+        blank, (), "interrupted", psnr_db=np.inf, warnings=("Two readings are dead.",)
+    )
     page = written(
         ReconstructionReport(
             title="t", result=result, kind="grey", truth=blank, warnings=result.warnings
