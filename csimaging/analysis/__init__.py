@@ -1,1 +1,1 @@
-"""Metrics, and the theory and experiments of the paper."""
+"""The paper's convergence theory, its experiments, and the data behind charts."""

@@ -30,7 +30,7 @@ def main(arguments: list[str] | tuple[str, ...] | None = None) -> int:
 
 
 def _prepare_process() -> None:
-    """Imports make countless lasting objects, which need no scanning as they come, nor at exit."""
+    """Collect garbage less often, as imports make many lasting objects, and lose no Ctrl-C."""
     import atexit
     import gc
     import signal

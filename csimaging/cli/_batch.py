@@ -80,7 +80,7 @@ def _check_report(batch: Batch, setting: Setting) -> None:
 
 
 class _FileLog:
-    """Logs each file as it ends. What was picked is logged for the first alone."""
+    """Logs each file as it ends. Notes on automatic choices are logged for the first only."""
 
     def __init__(self) -> None:
         self._first = True

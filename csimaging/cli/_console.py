@@ -34,7 +34,7 @@ def warn(text: str) -> None:
 
 
 def log_findings(notes: Iterable[str], warnings: Iterable[str]) -> None:
-    """Print what was picked, and what looks wrong."""
+    """Print notes on automatic choices, and then warnings."""
     for note in notes:
         log(note)
     for warning in warnings:
@@ -57,7 +57,7 @@ def show_table(rows: Iterable[Sequence[object]]) -> None:
 
 
 def printable(text: str) -> str:
-    """`text` with the characters that would steer a terminal spelled out."""
+    """`text` with the characters that control a terminal escaped."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 

@@ -13,7 +13,7 @@ _PLUGIN_FLAGS = ("operator", "transform", "solver")
 
 
 class _Page:
-    """It replaces the layout of Typer's plain help."""
+    """A mixin that replaces the layout of Typer's plain help."""
 
     def format_help(self: Any, context: Any, formatter: Any) -> None:
         text, _, examples = inspect.cleandoc(self.help or "").partition("Examples:\n")

@@ -16,7 +16,7 @@ from csimaging.cli._progress import compile_notice, progress
 from csimaging.cli._setting import Setting
 from csimaging.core.arrays import describe
 from csimaging.core.errors import DataWarning, InputError
-from csimaging.execution.interrupts import interruptibly, undisturbed
+from csimaging.execution.interrupts import ctrl_c_deferred, interruptibly
 from csimaging.execution.scheduler import Scheduler
 from csimaging.execution.tiles import check_side
 from csimaging.io.outputs import partial_name, suffix_of
@@ -42,7 +42,7 @@ def reconstruct_one(
             "end a folder's name with a slash."
         )
     check_side(tile)
-    if tile:  # Those of the tiles come with the result, which says that they are a tile's.
+    if tile:  # Tiles' warnings are printed later, from the result, marked as a tile's.
         warnings.simplefilter("ignore", DataWarning)
     with compile_notice():
         inputs = Inputs(request)
@@ -77,7 +77,7 @@ def reconstruct_one(
 
 def _conclude(run: Run, setting: Setting) -> None:
     """The result is written and its figures are printed, whatever becomes of the report."""
-    with undisturbed():
+    with ctrl_c_deferred():
         record = run.write()
     log_findings(chosen := record["notes"][len(run.notes) :], run.summary.warnings)
     try:
@@ -123,7 +123,7 @@ def _show_summary(record: dict[str, Any]) -> None:
 
 
 def _suggest_the_best_prior(record: dict[str, Any], request: Request) -> None:
-    """It helps where the prior has much to fill in, and the solver follows its schedule."""
+    """Suggest `nonlocal` where it helps: at a ratio below 1, with a solver that has no options."""
     cost = _BEST_PRIOR_COST.get(record["kind"])
     if cost and record["ratio"] < 1 and ":" not in request.solver:
         seconds = float(f"{max(cost * record['seconds'], 0.1):.1g}")

@@ -1,4 +1,4 @@
-"""Progress on standard error, with a word on any compiling."""
+"""Progress on standard error, with a notice when a kernel is compiled."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager

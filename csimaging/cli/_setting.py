@@ -37,7 +37,7 @@ class Setting:
 
     @contextmanager
     def working(self, label: str) -> Iterator[tuple[object, Advance]]:
-        """The executor, and where to report progress. Ctrl-C ends the block, and no more."""
+        """The executor, and where to report progress. Ctrl-C in the block only ends the block."""
         begun = False
         with (
             suppress(KeyboardInterrupt),

@@ -127,7 +127,7 @@ def _conclude(
         "cells": [cell.record() for cell in cells],
         "means": [asdict(row) for row in means.rows],
         "failed": sum(cell.error is not None for cell in cells),
-        "partial": len(cells) < (comparison.planned or 0),
+        "partial": len(cells) < comparison.planned,
         "notes": comparison.notes,
         "files": (files := [path for path in (output, chart and plot, report) if path]),
     }

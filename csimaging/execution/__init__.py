@@ -1,1 +1,1 @@
-"""Tasks to Results, here or on workers: tiles, pools and interrupts. It knows no file."""
+"""Solves tasks in this process or on workers, with tiling and Ctrl-C."""

@@ -1,4 +1,4 @@
-"""Quick tasks travel together, since Dask costs the client some 8 ms for each call."""
+"""Sends quick tasks in bundles, since Dask costs the client some 8 ms for each call."""
 
 import weakref
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _MOST_UNDER_WAY = 384
 class Bundler:
     """Gives each message a future of its own, and sends the messages `size` at a time.
 
-    Only tasks with the very plugins of the last one that was solved are known to be quick. So a
+    Only tasks with the same plugins as the last one that was solved are known to be quick. So a
     large file after small ones, or one with a mask of its own, goes alone.
     """
 
@@ -37,10 +37,10 @@ class Bundler:
             _BYTES_A_BUNDLE / result.image.nbytes,
             _MOST_UNDER_WAY / bundles,
         )
-        self._sizes = {_likeness(task): max(int(most), 1)}
+        self._sizes = {_plugin_digests(task): max(int(most), 1)}
 
     def add(self, task: Task, message: Message) -> Future[Any]:
-        self.size = self._sizes.get(_likeness(task), 1)
+        self.size = self._sizes.get(_plugin_digests(task), 1)
         if self.size == 1:
             self.flush()
         future: Future[Any] = Future()
@@ -57,7 +57,7 @@ class Bundler:
 
 
 def share_out(whole: Future[Any], parts: list[Future[Any]]) -> None:
-    """Give each part its own reply from `whole`, or the error that befell them all."""
+    """Give each part its own reply from `whole`, or the error if `whole` failed."""
 
     def hand_over(done: Future[Any]) -> None:
         replies = reply_of(done)
@@ -75,5 +75,5 @@ def share_out(whole: Future[Any], parts: list[Future[Any]]) -> None:
     whole.add_done_callback(hand_over)
 
 
-def _likeness(task: Task) -> tuple[str, ...]:
+def _plugin_digests(task: Task) -> tuple[str, ...]:
     return tuple(spec.digest for spec in task.specs)

@@ -26,7 +26,7 @@ from csimaging.recon.result import Result
 _SECONDS_BETWEEN_COUNTS = 2
 _SECONDS_TO_HALT = 1
 _MOST_REFUSALS = 3
-"""After these, a task takes its masks along, so that it is sure to get on."""
+"""After this many refusals, a task is sent with its masks, so that any worker can run it."""
 
 
 class OnDask(OnExecutor):
@@ -38,7 +38,7 @@ class OnDask(OnExecutor):
     def __init__(self, client: Any) -> None:
         super().__init__(client)
         self._workers: set[str] = set()
-        self._strangers: set[str] = set()
+        self._without_csimaging: set[str] = set()
         self._counted = -float("inf")
         self._unable: dict[tuple[worker.Requirement, ...], set[str]] = defaultdict(set)
         self._supplying: dict[str, threading.Lock] = defaultdict(threading.Lock)
@@ -83,12 +83,12 @@ class OnDask(OnExecutor):
         hosts: Counter[str] = Counter()
         for address, count in threads.items():
             hosts[get_address_host(address)] += count
-        self._probe(set(threads) - self._workers - self._strangers)
-        self._workers, self._counted = set(threads) - self._strangers, time.monotonic()
+        self._probe(set(threads) - self._workers - self._without_csimaging)
+        self._workers, self._counted = set(threads) - self._without_csimaging, time.monotonic()
         if threads and not self._workers:
             raise PluginError("No worker can import csimaging. Install it on each, and run again.")
         self._threads = max(hosts.total(), 1)
-        self._crowd = max(hosts.values(), default=self._crowd)
+        self._tasks_per_host = max(hosts.values(), default=self._tasks_per_host)
         if not threads and not self._count:
             warnings.warn("The scheduler has no workers yet. Waiting for one.", stacklevel=1)
 
@@ -99,7 +99,7 @@ class OnDask(OnExecutor):
         )
         for address, answer in (ask() if addresses else {}).items():
             if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                self._strangers.add(address)
+                self._without_csimaging.add(address)
                 warnings.warn(
                     f"The worker {address} cannot import csimaging, and gets no work.", stacklevel=1
                 )
@@ -126,7 +126,7 @@ class OnDask(OnExecutor):
     def _supply(
         self, submission: Submission, address: str, keys: tuple[str, ...]
     ) -> worker.Refusal:
-        """Send a worker what it asked for, unless that has come since. Then it wants no more."""
+        """Send a worker what it asked for, unless it has it by now. Return an empty refusal."""
         wanted = [spec for spec in submission.task.specs if self._key(spec) in keys]
         run = partial(self._executor.run, workers=[address])
         with self._supplying[address], suppress(OSError):  # If it has gone, the next will ask.
@@ -156,7 +156,7 @@ class OnDask(OnExecutor):
         share_out(self._dispatch([self._message(submission, carry)], prefer), [future])
 
     def _dispatch(self, messages: list[worker.Message], prefer: str | None = None) -> Future[Any]:
-        unable = self._unable[messages[0].requirements] | self._strangers
+        unable = self._unable[messages[0].requirements] | self._without_csimaging
         chosen = [prefer] if prefer else sorted(self._workers - unable) if unable else None
         place = {"workers": chosen, "allow_other_workers": True} if chosen else {}
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
@@ -173,7 +173,7 @@ class OnDask(OnExecutor):
 
 
 class _Sealed:
-    """Dask would search a list, and each dataclass in it, for its own futures."""
+    """Hides messages from Dask, which would search a list and its dataclasses for futures."""
 
     def __init__(self, messages: list[worker.Message]) -> None:
         self.messages = messages

@@ -15,12 +15,12 @@ from csimaging.execution.worker_cache import CacheEntry
 from csimaging.recon.result import Result
 
 _TASKS_A_THREAD = 3
-"""One that runs, one at hand, and one to bridge the time in which a file is read or written."""
+"""One running, one queued, and one to cover the time in which a file is read or written."""
 
 
 @dataclass(frozen=True)
 class Submission:
-    """A task in a pool, and how it has fared."""
+    """A task in a pool, and how often workers have refused it."""
 
     number: int
     task: Task
@@ -35,11 +35,11 @@ class Submission:
 class OnExecutor(Pool):
     """Tasks go without their masks. A worker that does not have one yet asks for it."""
 
-    def __init__(self, executor: Any, crowd: int | None = None) -> None:
+    def __init__(self, executor: Any, tasks_per_host: int | None = None) -> None:
         super().__init__()
         self._executor, self._run, self._count = executor, os.urandom(8).hex(), 0
         self._threads = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        self._crowd = crowd or self._threads
+        self._tasks_per_host = tasks_per_host or self._threads
 
     @property
     def capacity(self) -> int:
@@ -71,14 +71,14 @@ class OnExecutor(Pool):
         return Submission(self._count, task)
 
     def _halt(self) -> dict[int, Result | None]:
-        """This reaches threads. Processes of an executor hear a terminal's Ctrl-C themselves."""
+        """Stop threads and return their estimates. Processes get Ctrl-C from the terminal."""
         estimates = worker.end(self._run)
         if not estimates:
             wait([future for future in self._pending if not future.cancel()], 5 * TICK)
         return estimates
 
     def _settle(self, submission: Submission, reply: Any) -> Result | Exception | None:
-        """What came of a submission, or None if it is on its way again."""
+        """Return a submission's result or error, or None if it was sent again."""
         if not isinstance(reply, worker.Refusal):
             return reply if isinstance(reply, Result | Exception) else lost()
         if reply.unable:
@@ -98,7 +98,7 @@ class OnExecutor(Pool):
             task=task.with_specs(lambda spec: PluginSpec(spec.kind, self._key(spec))),
             entries=tuple(self._entry(spec) for spec in task.specs if carry or spec.light),
             requirements=submission.requirements,
-            crowd=self._crowd,
+            tasks_per_host=self._tasks_per_host,
         )
 
     def _key(self, spec: PluginSpec) -> str:

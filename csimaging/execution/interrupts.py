@@ -1,4 +1,4 @@
-"""Ctrl-C that takes effect at once, yet never in the middle of keeping a result.
+"""Ctrl-C that takes effect at once, yet never while a result is being stored.
 
 Python raises KeyboardInterrupt only in the main thread, between calls. A factorisation or the
 compiler would hold it back for many seconds, or swallow it, so such work runs in another thread.
@@ -42,7 +42,7 @@ def interruptibly(work: Callable[[], Value]) -> Value:
 
 
 def hide_ctrl_c_from_children() -> None:
-    """A terminal sends Ctrl-C to workers too. Those that this thread starts will not hear it."""
+    """Block SIGINT in this thread and the processes it starts. A terminal sends it to them all."""
     if hasattr(signal, "pthread_sigmask"):
         from multiprocessing import resource_tracker
 
@@ -51,7 +51,7 @@ def hide_ctrl_c_from_children() -> None:
 
 
 @contextmanager
-def undisturbed() -> Iterator[None]:
+def ctrl_c_deferred() -> Iterator[None]:
     """Put off Ctrl-C until the block has ended, unless it is pressed twice."""
     in_main = threading.current_thread() is threading.main_thread()
     if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -13,7 +13,7 @@ Arrival = tuple[Task, Result | Exception]
 
 
 class Pool(ABC):
-    """Takes tasks while it has room, and hands back what came of them."""
+    """Takes tasks while it has room, and returns their results or errors."""
 
     def __init__(self) -> None:
         self._pending: dict[Future[Any], Any] = {}
@@ -81,5 +81,5 @@ def reply_of(future: Future[Any]) -> Any:
 
 def lost() -> CsimagingError:
     return CsimagingError(
-        "The worker was lost, perhaps for want of memory. Run again, with fewer workers or --tile."
+        "The worker was lost, perhaps for lack of memory. Run again, with fewer workers or --tile."
     )

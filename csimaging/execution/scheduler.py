@@ -1,11 +1,11 @@
-"""The one way that work takes: a few tasks run at a time, and their results are handed on."""
+"""Submits tasks to a pool, a few at a time, and collects their results."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from csimaging.core.errors import InputError
-from csimaging.execution.interrupts import interruptibly, undisturbed
+from csimaging.execution.interrupts import ctrl_c_deferred, interruptibly
 from csimaging.execution.pools import Arrival, InProcess, Pool
 from csimaging.execution.snapshot import PendingSnapshot
 from csimaging.execution.task import Task
@@ -82,7 +82,7 @@ class Scheduler:
             if group not in self._open:
                 break
         self._feeding = None
-        with undisturbed():
+        with ctrl_c_deferred():
             self._close_if_done(group)
         self._gather()  # Results need not wait for a slow source to fill the pool.
         self._make_room()
@@ -102,7 +102,7 @@ class Scheduler:
             self.wait()
 
     def _gather(self) -> None:
-        with undisturbed():
+        with ctrl_c_deferred():
             arrivals = self._pool.collect()
             for arrival in arrivals:
                 self._receive(*arrival)
@@ -117,7 +117,7 @@ class Scheduler:
             self._make_room()
             if group not in self._open:
                 return
-            with undisturbed():
+            with ctrl_c_deferred():
                 self._tasks[task] = group, snapshot, place
                 self._pool.submit(task)
 
@@ -155,7 +155,7 @@ class Scheduler:
         group.close(error)
 
     def _salvage(self, estimates: list[Arrival]) -> None:
-        """Hand on what was begun, and what lies before it, so that no frame loses its place."""
+        """After Ctrl-C, deliver all snapshots up to the last with an estimate, leaving no gap."""
         for arrival in estimates:
             self._receive(*arrival)
         for group in list(self._open):

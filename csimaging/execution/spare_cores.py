@@ -1,8 +1,8 @@
-"""A batch of small scenes on every core, without being asked.
+"""Spreads a batch of small scenes over all cores when --jobs is not given.
 
 A small scene keeps one core busy, so the other cores get processes of their own. Those take about
-a second to start, and so are started only for a batch that will outlast that. This process solves
-all the while.
+a second to start, and so are started only for a batch that will outlast that. This process keeps
+solving meanwhile.
 """
 
 import multiprocessing
@@ -25,7 +25,7 @@ _SMALL_VALUES, _SMALL_SECONDS = 2**20, 2.0
 
 
 class WithSpareCores(Pool):
-    """Runs about `expected` tasks, here and in as many further processes as pay."""
+    """Runs about `expected` tasks, in this process and in as many more as save time."""
 
     def __init__(self, expected: int) -> None:
         super().__init__()
@@ -77,7 +77,7 @@ class WithSpareCores(Pool):
         return [self._here, self._helpers] if self._helpers else [self._here]
 
     def _helpers_for(self, arrival: Arrival) -> int:
-        """How many processes would pay, if the remaining tasks are like this one."""
+        """How many more processes would save time, if the remaining tasks are like this one."""
         if not isinstance(result := arrival[1], Result):
             return 0
         small = result.image.size <= _SMALL_VALUES and result.seconds <= _SMALL_SECONDS
@@ -90,7 +90,7 @@ class WithSpareCores(Pool):
         self._cleanup.callback(_stop, executor)
         for ready in [executor.submit(int) for _ in range(count)]:
             ready.result()
-        return OnExecutor(executor, crowd=count + 1)
+        return OnExecutor(executor, tasks_per_host=count + 1)
 
 
 def _prepare() -> None:

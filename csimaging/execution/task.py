@@ -95,14 +95,14 @@ class Task:
     plan: Plan | None = None
     """What every tile of the snapshot follows."""
     calibrate: bool | tuple[str, ...] = False
-    """Whether the readings are a lab's that have not been calibrated yet. After their file's
-    calibration, it names the faults that are left to look for."""
+    """True for real readings that are not calibrated yet. Once their file is calibrated, the
+    names of the faults that are left to look for in each snapshot."""
     warnings: tuple[str, ...] = ()
     """What calibration has found in this snapshot alone."""
     trace: bool = False
     """Whether to score every iteration, and not only the last."""
     fresh: bool = False
-    """Whether to build the plugins anew, so that its time owes nothing to an earlier task."""
+    """Whether to build the plugins anew, so that no earlier task's cache shortens its time."""
 
     @property
     def specs(self) -> list[PluginSpec]:
@@ -161,8 +161,8 @@ def solve(task: Task, callback: Callback | None = None) -> Result:
     if task.window:
         operator, _ = operator.window(*task.window)
         if not operator.adjoint(np.isfinite(np.asarray(y)).astype(operator.dtype)).any():
-            return _unseen(operator)
-    # Vetting compiles the operator before the clock starts, so that time must not be taken off.
+            return _unmeasured_result(operator)
+    # `as_operator` compiles kernels before the clock starts, so that time must not be taken off.
     operator, arguments = as_operator(operator, y), method.arguments(bool(task.plan))
     compiling: list[float] = []  # Numba also holds this lock while it loads a cached kernel.
     with install_timer("numba:compiler_lock", compiling.append):
@@ -233,7 +233,7 @@ class RunningTask:
         return self._halted
 
 
-def _unseen(tile: Operator) -> Result:
+def _unmeasured_result(tile: Operator) -> Result:
     """The result of a tile that lies outside the aperture, or whose readings are all lost."""
     return Result(
         image=np.zeros(tile.input_shape, tile.dtype),

@@ -14,6 +14,7 @@ from csimaging.core.operator import Operator
 from csimaging.recon.result import Record, Result
 
 _MARGIN = 24
+"""The least overlap on each side of a tile, in pixels. Neighbours are blended across it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ def check_side(side: int | None) -> None:
 
 
 def cut(operator: Operator, side: int | None, name: str) -> list[Tile]:
-    """Tiles of about `side` pixels a side, margins aside. None if the scene is to stay whole."""
+    """Tiles of about `side` pixels a side, without margins. Empty if the scene stays whole."""
     if side is None:
         return []
     refusal = InputError(
@@ -51,7 +52,7 @@ def cut(operator: Operator, side: int | None, name: str) -> list[Tile]:
 
 
 def blend(shape: Shape, tiles: Sequence[Tile], results: Sequence[Result]) -> Result:
-    """The whole scene's result. Its seconds are the tiles' total, and other figures typical."""
+    """The whole scene's result. Seconds are summed, noise is a median, and hold-out a mean."""
     image = np.zeros(shape, results[0].image.dtype)
     for tile, result in zip(tiles, results, strict=True):
         weights = np.outer(*tile.fades).astype(image.dtype)

@@ -22,14 +22,14 @@ _blas = SharedLimit()
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
-    """A task on its way. Each of its specs is empty, and has its key in the cache for its name."""
+    """A task as sent to a worker. Each spec is a stub, whose name is a key in `worker_cache`."""
 
     run: str
     number: int
     task: Task
     entries: tuple[worker_cache.CacheEntry, ...]
     requirements: tuple[Requirement, ...]
-    crowd: int
+    tasks_per_host: int
     """How many tasks may run on one machine at once."""
 
     @property
@@ -60,17 +60,17 @@ def perform(message: Message) -> Reply:
     specs |= {entry.key: worker_cache.keep(entry) for entry in message.entries}
     if wanted := tuple(key for key in keys if key not in specs):
         return Refusal(wanted)
-    ticket, threads = message.ticket, max(thread_count() // message.crowd, 1)
+    ticket, threads = message.ticket, max(thread_count() // message.tasks_per_host, 1)
     running = _running[ticket] = RunningTask(message.task.with_specs(lambda r: specs[r.name]))
     try:
-        with thread_limit(threads), _blas.held() if message.crowd > 1 else nullcontext():
+        with thread_limit(threads), _blas.held() if message.tasks_per_host > 1 else nullcontext():
             return running.run()
     finally:
         _running.pop(ticket, None)
 
 
 def perform_all(messages: list[Message]) -> list[Reply]:
-    """Solve tasks in turn. One that fails among others is refused, to come again and fail alone."""
+    """Solve tasks in turn. One that fails in a bundle is refused, so that it is resent alone."""
     replies: list[Reply] = []
     try:
         for message in messages:

@@ -11,7 +11,7 @@ from pathlib import Path
 from csimaging.core.spec import PluginSpec
 
 _KEPT = 4
-"""Specs of each kind that hold arrays. Of light ones, which may build a huge matrix, only one."""
+"""Specs with arrays, for each kind. Only one light spec is kept, as it may build a huge matrix."""
 
 _caches: dict[tuple[str, bool], dict[str, PluginSpec]] = defaultdict(dict)
 _lock = threading.Lock()
@@ -36,7 +36,7 @@ def keep(entry: CacheEntry) -> PluginSpec:
     if kept := find(entry.key):
         return kept
     spec = entry.spec
-    if copies := {k: _here(Path(spec.options[k]), data) for k, data in entry.files.items()}:
+    if copies := {k: _local_path(Path(spec.options[k]), data) for k, data in entry.files.items()}:
         spec = replace(spec, options=spec.options | copies)
     with _lock:
         held = _caches[spec.kind, spec.light]
@@ -68,7 +68,7 @@ def clear(prefix: str) -> None:
                 del held[key]
 
 
-def _here(path: Path, data: bytes) -> Path:
+def _local_path(path: Path, data: bytes) -> Path:
     """`path` if it holds `data` on this machine too, and else a copy."""
     if os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == data:
         return path

@@ -99,7 +99,7 @@ def _gallery(records: list[dict[str, Any]]) -> Content:
 
 
 def _figure(record: dict[str, Any]) -> Content:
-    """It is read back from the result, so that a file which was skipped has one too."""
+    """A thumbnail, read back from the result so that a file which was skipped has one too."""
     if record["kind"] == "signal":
         return None
     try:

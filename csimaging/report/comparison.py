@@ -26,8 +26,7 @@ class ComparisonReport:
     """Cells in the order in which to list them."""
 
     cells: Sequence[Cell]
-    title: str = "Methods compared"
-    planned: int | None = None
+    planned: int = 0
     """How many cells there were to be. With fewer, the page is marked as partial."""
     warnings: Sequence[str] = ()
     command: str | None = None
@@ -37,7 +36,7 @@ class ComparisonReport:
     def notes(self) -> list[str]:
         """What a reader must know to judge the figures."""
         count, notes = len(self.cells), []
-        if count < (self.planned or 0):
+        if count < self.planned:
             notes.append(f"Partial result: only {count} of {self.planned} cells were run.")
         if failed := sum(cell.error is not None for cell in self.cells):
             notes.append(f"{failed} of {count} cells failed. The table gives the reasons.")
@@ -49,7 +48,7 @@ class ComparisonReport:
         page.write_page(
             path,
             "Comparison",
-            self.title,
+            "Methods compared",
             page.notices(self.notes),
             page.section(chart.title, page.panels(chart)) if chart else None,
             self._means(),

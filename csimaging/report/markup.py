@@ -1,4 +1,4 @@
-"""HTML in which every string is text, unless this module made it."""
+"""Builds HTML. Every string is escaped, unless it is marked as `Html`."""
 
 import base64
 import html
@@ -27,7 +27,7 @@ def tag(name: str, /, *children: Content, **attributes: str | float | None) -> H
 
 
 def data_uri(data: bytes, subtype: str) -> str:
-    """A picture as an address that holds it."""
+    """An encoded picture as a data URI."""
     return f"data:image/{subtype};base64,{base64.b64encode(data).decode()}"
 
 

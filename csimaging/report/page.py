@@ -123,11 +123,9 @@ def provenance(command: str | None, settings: Mapping[str, object]) -> Html:
 
 def number(value: float | None, style: str, unit: str = "") -> str | None:
     """A figure with its unit, or None where it is not known."""
-    return (
-        None
-        if value is None
-        else f"{value:{style}} {unit}".replace("inf", "∞").replace(" °", "°").rstrip()
-    )
+    if value is None:
+        return None
+    return f"{value:{style}} {unit}".replace("inf", "∞").replace(" °", "°").rstrip()
 
 
 def duration(seconds: float | None) -> str | None:

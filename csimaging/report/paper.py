@@ -36,7 +36,7 @@ _HEADER = "Claim", "A draw passes if", "Measured", "Verdict"
 
 
 class PaperFolder:
-    """It is complete after every `add`, so a run that is cut short loses only one experiment."""
+    """Writes the folder after every `add`, so an interrupted run loses only one experiment."""
 
     def __init__(self, folder: Path, experiments: Sequence[str], command: str) -> None:
         self._folder, self._planned, self._command = folder, experiments, command

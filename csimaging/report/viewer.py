@@ -18,7 +18,7 @@ BEFORE, RESULT, TRUTH, ERROR = "Before", "Result", "Truth", "Error"
 
 _MOST_FRAMES = 48
 _MOST_BYTES = 13 * 10**6
-"""Of all the pictures in a page before compression. Larger ones are reduced to fit."""
+"""The limit on all of a page's pictures before compression. Larger ones are reduced to fit."""
 _LONGEST_SIDE = 1600
 _MOST_SAMPLES = 2000
 _SIGNAL_SIZE = 5.2, 3.2
@@ -26,7 +26,7 @@ _SIGNAL_SIZE = 5.2, 3.2
 
 @dataclass(frozen=True)
 class _Layer:
-    """One of the things to look at, as an address for each frame that it has."""
+    """Before, Result, Truth or Error, as a data URI for each of its frames."""
 
     name: str
     pictures: list[str]
@@ -66,7 +66,7 @@ def view(
 
 
 def png_uri(pixels: Array, size: tuple[int, int] | None = None, palette: bytes = b"") -> str:
-    """8-bit pixels as an address, reduced to the width and height `size`."""
+    """8-bit pixels as a PNG data URI, reduced to the width and height `size`."""
     from PIL import Image
 
     picture = Image.fromarray(pixels)

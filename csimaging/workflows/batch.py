@@ -30,7 +30,7 @@ FileRecord = dict[str, Any]
 
 
 class Batch:
-    """Checks all that can be checked ahead, and then holds the folder until it is closed."""
+    """Reconstructs files into a folder, which stays locked until `close`."""
 
     def __init__(
         self,
@@ -101,10 +101,10 @@ class Batch:
         }
 
     def _begin(self, number: int) -> TaskGroup | None:
-        """A file's tasks, or None if its result stands."""
+        """A file's tasks, or None if its result is up to date."""
         source, entry, method = self.sources[number], self._entries[number], self._method
         digest = digest_of(source)
-        if not self._force and (record := self._resume.standing(entry, digest)):
+        if not self._force and (record := self._resume.current_record(entry, digest)):
             self._record(number, record, "skipped")
             return None
         acquisition = self._latest = interruptibly(lambda: acquire(source, self._request))
@@ -145,10 +145,10 @@ class Batch:
             if run.summary.solved:
                 kind = run.acquisition.joined(run.summary.solved)[1]
                 files = outputs.output_files(run.target(), kind)
-                entry = self._resume.claim(self._entries[number], files)
+                entry = self._resume.mark_pending(self._entries[number], files)
                 record = run.write()
                 run.close()
-                self._resume.settle(entry, record, made_from)
+                self._resume.mark_written(entry, record, made_from)
                 self._record(number, record, "partial" if record["partial"] else "done")
         except Exception as failure:
             self._fail(number, failure)

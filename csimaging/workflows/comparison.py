@@ -27,6 +27,8 @@ from csimaging.workflows.sources import expanded
 
 _FIGURES = ("psnr_db", "ssim", "seconds", "iterations", "holdout_db")
 _USUAL_RATIO, _USUAL_HOLDOUT, _MOST_PICTURED = 0.1, 0.05, 12
+_RATIO_TOLERANCE = 0.05
+"""The relative difference at which an operator counts as missing the ratio that was asked for."""
 _SIMULATED = (
     "The pictures were taken for scenes, and their measurements were simulated. If they are what "
     "your camera recorded, give --holdout 0.05."
@@ -39,7 +41,7 @@ class Comparison:
     """Scores every method on every file. An axis that is empty has the default alone.
 
     A scene is simulated and scored against itself. Measurements are scored on held-out readings.
-    Every plugin and flag is checked first. No folder gives one of the `outputs` as an input.
+    Every plugin and flag is checked first. The `outputs` are skipped in input folders.
     """
 
     def __init__(
@@ -121,12 +123,12 @@ class Comparison:
             return
         operator = camera.operator or str(acquisition.camera)
         reached = reported_readings(acquisition.operator) / math.prod(acquisition.scene_shape)
-        missed = not math.isclose(reached, ratio, rel_tol=0.05)
+        missed = not math.isclose(reached, ratio, rel_tol=_RATIO_TOLERANCE)
         if missed and camera.ratio:
             self._warn(
                 picture, [f"{operator} reaches a ratio of {reached:.3g}, not {camera.ratio}."]
             )
-        self._note_twins(operator, acquisition)
+        self._warn_if_gap_is_ait(operator, acquisition)
         shared = replace(acquisition, read=measured.__getitem__)
         for cell, (asked, method) in zip(cells, self._methods.items(), strict=True):
             cell["ratio"] = float(f"{reached:.3g}") if missed and not camera.ratio else ratio
@@ -160,7 +162,7 @@ class Comparison:
         method = next(iter(self._methods.values()))
         return found.calibrated(replace(method, holdout=method.holdout or _USUAL_HOLDOUT))
 
-    def _note_twins(self, operator: str, acquisition: Acquisition) -> None:
+    def _warn_if_gap_is_ait(self, operator: str, acquisition: Acquisition) -> None:
         solvers = {method.solver.name for method in self._methods.values()}
         if {"gap", "ait"} <= solvers and has_orthonormal_rows(acquisition.operator):
             self.warnings[one_algorithm(operator)] = None
@@ -170,12 +172,12 @@ class Comparison:
         cell: dict[str, Any],
         summary: Summary,
         acquisition: Acquisition,
-        was_open: bool,
+        prior_is_default: bool,
         index: int,
         result: Result,
     ) -> None:
         summary.add(figures_of(result))
-        if was_open:
+        if prior_is_default:
             cell["transform"] = result.transform or cell["transform"]
         if index == 0 and cell["picture"] in self._pictured:
             cell |= {"image": result.image, "truth": acquisition.read_truth(0)}

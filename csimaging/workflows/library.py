@@ -1,4 +1,4 @@
-"""The two calls for work in bulk."""
+"""The functions for many snapshots or files: `reconstruct_many`, `reconstruct_files`."""
 
 import os
 from collections import deque
@@ -78,7 +78,7 @@ def _in_order(
     camera = None
 
     def task(readings: ArrayLike) -> Task:
-        """It has a copy, as a camera's driver may fill the same buffer again."""
+        """Copy the readings, as a camera's driver may fill the same buffer again."""
         assert camera
         y = real_readings(np.asanyarray(readings), operator)
         return Task(camera=camera, measurements=y.copy(), method=method, dtype=operator.dtype)

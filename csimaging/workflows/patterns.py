@@ -15,7 +15,7 @@ from csimaging.core.operator import Operator
 from csimaging.io.patterns import write_patterns
 
 _ROUNDING = 1e-5
-"""Of a pattern's largest entry."""
+"""The rounding error that is ignored, as a share of a pattern's largest entry."""
 
 
 class _NotWhole(Exception):

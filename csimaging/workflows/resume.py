@@ -1,4 +1,4 @@
-"""Whether a result in a folder still stands, and which files there a batch may replace."""
+"""Whether a result in a folder is up to date, and which files there a batch may replace."""
 
 import hashlib
 import json
@@ -19,7 +19,7 @@ from csimaging.workflows.manifest import Entry, Manifest, file_digest
 
 
 class Resume:
-    """Holds one run's options against the manifest, and keeps that up to date."""
+    """Compares one run's options with the manifest, and updates the manifest."""
 
     def __init__(self, manifest: Manifest, request: Request, **more: object) -> None:
         self._manifest, self._folder = manifest, manifest.folder
@@ -38,7 +38,7 @@ class Resume:
             "packages": {name: self._version(name) for name in {"csimaging", *packages}},
         }
 
-    def standing(self, entry: Entry, digest: str | None) -> dict[str, Any] | None:
+    def current_record(self, entry: Entry, digest: str | None) -> dict[str, Any] | None:
         """The record of the entry's result, if that is there and would come out the same."""
         before, names = entry.made_from or {}, entry.summary.get("files")
         if not names or not digest:
@@ -65,14 +65,14 @@ class Resume:
                 continue
             raise InputError(f"{file} {fault}. Move or delete it, or overwrite it with --force.")
 
-    def claim(self, entry: Entry, files: Iterable[Path]) -> Entry:
-        """Note the files that are about to be written, so that a kill leaves no stranger."""
+    def mark_pending(self, entry: Entry, files: Iterable[Path]) -> Entry:
+        """Record files before they are written, so that a run after a kill may replace them."""
         names = dict.fromkeys(file.name for file in files)
         entry = replace(entry, files=entry.files | names, made_from=None, summary={})
         self._manifest.add(entry)
         return entry
 
-    def settle(self, entry: Entry, record: dict[str, Any], made_from: dict[str, Any]) -> None:
+    def mark_written(self, entry: Entry, record: dict[str, Any], made_from: dict[str, Any]) -> None:
         """Note what was written. A complete result takes the place of partial ones."""
         names = [file.name for file in record["files"]]
         files = entry.files | {name: file_digest(self._folder / name) for name in names}
@@ -93,11 +93,11 @@ class Resume:
 
 
 def digest_of(argument: str) -> str | None:
-    """Of the file that `FILE` or `FILE:VARIABLE` names, and of any that are read along with it."""
+    """The SHA-256 of the file in `FILE[:VARIABLE]` and any read with it. None if unreadable."""
     digests = [file_digest(file) for file in files_of(split_argument(argument)[0])]
-    if len(digests) == 1 or not digests or not all(digests):
-        return digests[0] if len(digests) == 1 else None
-    return hashlib.sha256(repr(digests).encode()).hexdigest()
+    if not digests or not all(digests):
+        return None
+    return digests[0] if len(digests) == 1 else hashlib.sha256(repr(digests).encode()).hexdigest()
 
 
 def packages_of(*specs: PluginSpec | None) -> list[str]:

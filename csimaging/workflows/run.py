@@ -1,4 +1,4 @@
-"""One acquisition on its way to its file, from choosing the output to writing it."""
+"""The reconstruction of one input, from choosing its output file to writing it."""
 
 import math
 from collections.abc import Iterable
@@ -91,10 +91,8 @@ class Run:
     def record(self) -> dict[str, Any]:
         """What `--json` prints, but for the files written."""
         acquisition, summary = self.acquisition, self.summary
-        readings, usual = (
-            reported_readings(acquisition.operator),
-            default_transform(acquisition.operator),
-        )
+        readings = reported_readings(acquisition.operator)
+        usual = default_transform(acquisition.operator)
         shape, kind = acquisition.joined(summary.solved)
         return {
             "input": acquisition.source,

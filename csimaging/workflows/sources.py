@@ -14,11 +14,12 @@ from csimaging.io.read import split_argument
 from csimaging.workflows.manifest import HOME, Entry
 
 _RELATIVES = ("", "-colour", "-partial")
-"""A name brings these endings with it."""
+"""A result's name also reserves the names with these endings."""
 _LONGEST_STEM = 200
 """In bytes. File systems allow 255 for a whole name."""
 _SAMPLED_BYTES, _LEAST_NUMBERS, _MOST_WORDS = 2**18, 32, 10
-"""The start of a table has at least so many numbers, and at most so many words for each."""
+"""A text that starts with more words than numbers is a table only if it has at least
+`_LEAST_NUMBERS` numbers, and at most `_MOST_WORDS` words for each."""
 
 
 def expanded(arguments: Iterable[str], spare: Iterable[str | Path], notes: list[str]) -> list[str]:
@@ -77,7 +78,7 @@ def entries_for(
         unshared = [name for name in names if wanted[name.casefold()] == 1]
         name = next(
             name
-            for name in _then_numbered(unshared, names[0])
+            for name in chain(unshared, (f"{names[0]}-{number}" for number in count(1)))
             if taken.isdisjoint(f"{name}{end}".casefold() for end in _RELATIVES)
         )
         taken |= {f"{name}{end}".casefold() for end in _RELATIVES}
@@ -86,7 +87,7 @@ def entries_for(
 
 
 def _names(source: str) -> list[str]:
-    """Names for a source's result, from the plainest to the most telling."""
+    """Names for a source's result, from the plainest to the most specific."""
     path, variable = split_argument(source)
     stem = f"{path.stem}-{variable}" if variable else path.stem
     folders = _placed(path).parent.parts[1:]
@@ -98,11 +99,6 @@ def _names(source: str) -> list[str]:
 def _fit(name: str) -> str:
     plain = name.translate(dict.fromkeys(map(ord, '/\\:\0*?"<>|'), "-")).lstrip(".")
     return os.fsencode(plain)[-_LONGEST_STEM:].decode(errors="ignore") or "result"
-
-
-def _then_numbered(names: list[str], stem: str) -> Iterator[str]:
-    yield from names
-    yield from (f"{stem}-{number}" for number in count(1))
 
 
 def _placed(path: Path) -> Path:

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import csimaging
-from csimaging.execution.interrupts import undisturbed
+from csimaging.execution.interrupts import ctrl_c_deferred
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
@@ -78,7 +78,7 @@ def test_ctrl_c_does_not_wait_for_an_operator_deep_in_a_library(csimg, picture, 
 
 def test_ctrl_c_waits_for_bookkeeping_unless_pressed_twice():
     def press(times):
-        with undisturbed():
+        with ctrl_c_deferred():
             for _ in range(times):
                 signal.raise_signal(signal.SIGINT)
             ended.append(times)

@@ -18,7 +18,9 @@ CHARTS = {
     for case, nonzeros in product((_GAP, _BINARY), (20, 15, 35))
 }
 _SHOWN = 200
+"""The most iterations that a chart shows."""
 _NEAR_FLOOR = 1e-3
+"""The squared error at which speeds are compared at 60 dB, where no run reaches `EXACT`."""
 
 
 def run(study: Study) -> Findings:

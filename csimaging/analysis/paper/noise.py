@@ -24,6 +24,7 @@ LEVELS = np.array([1e-5, 1e-4, 1e-3, 1e-2, 3e-2])
 KEPT = np.array([20, 40, 60, 70, 80, 100])
 """The values of m*. The signal has K = 20 nonzeros."""
 _ACCURATE = 0.9, 1.15
+"""The range of estimate / truth that counts as accurate."""
 _ITERATIONS = 150
 
 

@@ -93,14 +93,10 @@ class Study:
                 f"Give 1 or more draws and a seed of 0 or more, not {self.draws} and {self.seed}."
             )
 
-    @property
-    def seeds(self) -> range:
-        return range(self.seed, self.seed + self.draws)
-
     def each_draw(self, work: Callable[[int], Item], until: float = 1.0) -> list[Item]:
         """`work` for each seed, with progress from zero to `until`."""
-        found = []
-        for result in in_processes([partial(work, seed) for seed in self.seeds]):
+        found, seeds = [], range(self.seed, self.seed + self.draws)
+        for result in in_processes([partial(work, seed) for seed in seeds]):
             found.append(result)
             self.progress(until * len(found) / self.draws)
         return found
@@ -168,7 +164,7 @@ def _squares(rows: Array) -> Array:
 
 
 def solve(y: Array, A: Operator, **options: Any) -> Result:
-    """`reconstruct`, except that Ctrl-C ends the study: a run cut short would falsify it.
+    """`reconstruct`, except that Ctrl-C ends the study: an unfinished run would bias it.
 
     A run that fails to explain its measurements is a finding here, and draws no warning.
     """

@@ -48,12 +48,12 @@ class Bound:
 
     @property
     def largest_eigenvalue(self) -> float:
-        """What e_max must stay below, for any δ to do."""
+        """The limit on e_max. At or above it, no δ gives γ < 1."""
         return self._share**-0.5 if self.number in (3, 5) else 1 / self._share
 
     @property
     def largest_delta(self) -> float:
-        """What δ must stay below at this e_max, for any step to do. Negative if no δ will."""
+        """The limit on δ at this e_max. At or above it, no step gives γ < 1. It may be negative."""
         e, share = self.eigenvalues.largest, self._share
         if self.solver == "gap":
             return 1 - share * e
@@ -82,12 +82,12 @@ class Bound:
         return self._rate(self.best_step_size)
 
     def rate(self, step_size: float) -> float:
-        """γ at the step α. It promises convergence only if it is below 1."""
+        """Return γ at the step α. It promises convergence only if it is below 1."""
         check_step(step_size)
         return self._rate(step_size)
 
     def noise_gain(self, step_size: float) -> float:
-        """C, the factor of ‖ε‖² that one iteration adds. Zero for the theorems without noise."""
+        """Return C, the factor of ‖ε‖² that one iteration adds: zero in a noiseless theorem."""
         check_step(step_size)
         if not self.noisy:
             return 0.0
@@ -97,7 +97,7 @@ class Bound:
         return 2 * step_size**2 * (1 / smallest if self.solver == "gap" else largest)
 
     def error(self, iteration: int, step_size: float, initial: float, noise: float = 0.0) -> float:
-        """The most that ‖w_t − x*‖² can be, given ‖w_0 − x*‖² = `initial` and ‖ε‖² = `noise`.
+        """Return the bound on ‖w_t − x*‖², given ‖w_0 − x*‖² = `initial` and ‖ε‖² = `noise`.
 
         It is infinite where the theorem promises nothing.
         """
@@ -134,12 +134,12 @@ class Bound:
 
 
 def bounds(delta: float, eigenvalues: tuple[float, float], sparsity: int) -> dict[int, Bound]:
-    """The six bounds by the subscript of γ, given δ of order m* + K, (e_min, e_max) and m*.
+    """Return the six bounds, keyed by the subscript of γ.
 
     Args:
-        delta: The restricted isometry constant δ.
+        delta: The restricted isometry constant δ, of order m* + K.
         eigenvalues: The smallest and largest eigenvalue of AAᵀ.
-        sparsity: m*.
+        sparsity: m*, the number of entries that the solver keeps.
 
     Example:
         >>> from csimaging.analysis import theory

@@ -44,7 +44,7 @@ class Rip:
 
 
 def eigenvalues(operator: Any) -> Eigenvalues:
-    """The smallest and largest eigenvalue of AAᵀ, from `forward` and `adjoint` alone.
+    """Return the smallest and largest eigenvalue of AAᵀ, from `forward` and `adjoint` alone.
 
     They are exact up to 640 measurements. Beyond, Lanczos iteration approaches both from inside
     the spectrum. A smallest eigenvalue that is lost in rounding is returned as zero.
@@ -78,8 +78,9 @@ def eigenvalues(operator: Any) -> Eigenvalues:
 
 
 def rip_constant(operator: Any, order: int, *, samples: int = 200, seed: int = 0) -> Rip:
-    """The least δ with (1 − δ)‖x‖² ≤ ‖Ax‖² ≤ (1 + δ)‖x‖² for all x with `order` nonzero entries.
+    """Return the restricted isometry constant δ of an order, and whether it is exact.
 
+    It is the least δ with (1 − δ)‖x‖² ≤ ‖Ax‖² ≤ (1 + δ)‖x‖² for all x with `order` nonzero entries.
     Where the supports are few, all are tried. Otherwise `samples` random ones give a lower bound,
     which can refute a guarantee but never certify one.
 
@@ -87,7 +88,7 @@ def rip_constant(operator: Any, order: int, *, samples: int = 200, seed: int = 0
         operator: A, as an `Operator`, a matrix or a linear operator.
         order: The number of nonzero entries.
         samples: How many supports to try, if not all.
-        seed: Which ones.
+        seed: The seed of the random supports.
 
     Example:
         >>> import numpy as np

@@ -13,7 +13,7 @@ Verdict = Literal["holds", "refuted", "unknown"]
 
 @dataclass(frozen=True)
 class Guarantee:
-    """The verdict on one theorem. Its conditions are sufficient, so "refuted" foretells nothing."""
+    """The verdict on one theorem. A solver may still converge where its theorem is "refuted"."""
 
     verdict: Verdict
     reason: str
@@ -29,7 +29,7 @@ class Guarantee:
 def guarantees(
     operator: Any, nonzeros: int, sparsity: int | None = None, *, step_size: float | None = None
 ) -> dict[int, Guarantee]:
-    """The verdict on each of the four theorems, by its number.
+    """Return the verdict on each of the four theorems, by its number.
 
     Args:
         operator: A, at the scale at which it is used.

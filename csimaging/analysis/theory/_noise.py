@@ -11,7 +11,7 @@ from csimaging.core.arrays import Array, shaped
 def estimate_noise(
     operator: Any, projected: ArrayLike, previous: ArrayLike, step_size: float = 1.0
 ) -> Array:
-    """A(w_{t+1} − θ_t)/α, from a GAP step's `projected` and the `estimate` of the step before.
+    """Return the paper's estimate of the noise in each measurement, A(w_{t+1} − θ_t)/α.
 
     This equals y − Aθ_t. The paper takes θ_t to reach the signal, but under noise it keeps the
     soft threshold's bias, so at a small m* the estimate is too large.
@@ -19,8 +19,8 @@ def estimate_noise(
 
     Args:
         operator: A.
-        projected: The step's w.
-        previous: The θ before it.
+        projected: w_{t+1}, a GAP step's `projected`.
+        previous: θ_t, the `estimate` of the step before.
         step_size: α.
 
     Example:
