@@ -42,7 +42,7 @@ class Process(NamedTuple):
 
 def data(name: str) -> Path:
     if "CSIMG_DATA" not in os.environ:
-        sys.exit("Set CSIMG_DATA to the folder of public data: see docs/benchmarks.md.")
+        sys.exit("Set CSIMG_DATA to the folder of public data: see benchmarks/README.md.")
     return Path(os.environ["CSIMG_DATA"], name)
 
 

@@ -34,7 +34,7 @@ def main() -> None:
     page: dict[str, Any] = {"__name__": __name__}
     text = (DOCS / "tutorial.md").read_text("utf-8")
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(code.replace("check_operator(SomePixels)", ""), page)  # It could not be pickled here.
+        exec(code, page)
     scene, capture, frames = page["scene"], page["capture"], page["video"].image
 
     ratios = (cs.load("data/camera.png", ratio=ratio) for ratio in (0.02, 0.1, 0.3))
@@ -49,7 +49,6 @@ def main() -> None:
     )
     videos = page["raw"].image, page["calibrated"].image, page["frames"]
     strip("tutorial-calibration", *(video[:96, :96, 3] for video in videos))
-    strip("tutorial-own", (scene * page["camera"].working)[crop], page["filled_in"].image[crop])
 
     blocks = cs.load("data/blocks.mat", matrix="data/phi.mat")
     readings = blocks.measurements.reshape(6, 6, 8, 8).swapaxes(1, 2).reshape(48, 48)

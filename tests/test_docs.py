@@ -4,12 +4,15 @@ import doctest
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -61,7 +64,7 @@ def clone(tmp_path, monkeypatch):
 
 def test_each_camera_in_the_readme_works_without_a_warning(clone, capsys):
     lines = re.findall(r"\| `(data/.*)` \|", (ROOT / "README.md").read_text(encoding="utf-8"))
-    assert len(lines) == 9
+    assert len(lines) == 8
     for line in lines:
         assert main(["reconstruct", *line.split(), "--json"]) == 0
         assert json.loads(capsys.readouterr().out)["warnings"] == [], line
@@ -84,6 +87,35 @@ def test_the_example_in_a_docstring_runs(thing, clone):
     assert runner.tries
 
 
+def beats_the_plain_picture(names):
+    plain, result = (csimaging.psnr(names["scene"], names[it], 255) for it in ("plain", "result"))
+    return result > plain + 5
+
+
+GALLERY = {
+    "ratio_sweep": lambda names: np.diff(names["scores"]).min() > 1,
+    "gap_and_ait": lambda names: names["errors"]["gap"][-1] < names["errors"]["ait"][-1] < 1e-4,
+    "sparse_signal": lambda names: np.allclose(names["recovered"], names["x"], atol=1e-3),
+    "missing_pixels": beats_the_plain_picture,
+    "fourier_samples": beats_the_plain_picture,
+    "own_camera": beats_the_plain_picture,
+}
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("docs/gallery/*.py")), ids=name)
+def test_a_script_of_the_gallery_shows_what_it_claims(script, clone):
+    plt.switch_backend("agg")
+    names = runpy.run_path(script)
+    plt.close(names["figure"])
+    assert GALLERY[script.stem](names)
+    assert (clone / f"{script.stem}.png").exists()
+    assert f"(gallery/{script.name})" in (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {csimaging.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_the_notebook_shows_its_results_in_a_kernel(clone):
     (clone / "docs").mkdir()
     notebook = nbformat.read(ROOT / "docs/library.ipynb", as_version=4)
@@ -98,7 +130,8 @@ def test_the_notebook_shows_its_results_in_a_kernel(clone):
 
 @pytest.mark.parametrize(
     "page",
-    [*PAGES, ROOT / "data" / "README.md", *sorted(ROOT.glob("plugins/*/README.md"))],
+    [*PAGES, *sorted(ROOT.glob("plugins/*/README.md"))]
+    + [ROOT / name for name in ("CONTRIBUTING.md", "data/README.md", "benchmarks/README.md")],
     ids=name,
 )
 def test_links_lead_to_files_and_headings(page):
