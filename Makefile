@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/*)
+METADATA := pyproject.toml csimaging/__init__.py
 FILE_TESTS := tests/io tests/cli/test_reconstruct.py tests/cli/test_reports.py
 NUMERICAL_TESTS := $(addprefix tests/,calibration core operators recon solvers transforms)
 
@@ -44,10 +45,10 @@ newest:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.package: pyproject.toml | $(BIN)/python
+$(VENV)/.package: $(METADATA) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.development: pyproject.toml $(PLUGINS:%=%/pyproject.toml) | $(BIN)/python
+$(VENV)/.development: $(METADATA) $(PLUGINS:%=%/pyproject.toml) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[test,lint,docs]" $(PLUGINS:%=--editable "./%[test]")
 	touch $@

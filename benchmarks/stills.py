@@ -5,6 +5,7 @@ import statistics
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -29,7 +30,8 @@ def solve(
 ) -> tuple[float, float]:
     """Seconds and PSNR, once the kernels are loaded."""
     y = camera.forward(scene)
-    cs.reconstruct(y, camera, iterations=1, **settings)
+    with warnings.catch_warnings(action="ignore"):  # The run is too short to fit.
+        cs.reconstruct(y, camera, iterations=1, **settings)
     result, seconds = timed(partial(cs.reconstruct, y, camera, **settings), repeats)
     return seconds, score(scene, result.image)
 

@@ -17,7 +17,7 @@ from csimaging.execution.task import Method
 from csimaging.io.formats import TEXT_SUFFIXES
 from csimaging.io.read import open_file
 from csimaging.io.variables import Variable
-from csimaging.recon.adapters import vetted
+from csimaging.recon.adapters import checked_operator
 from csimaging.recon.framing import for_pictures
 
 Options = dict[str, Any]
@@ -113,7 +113,7 @@ class Inputs:
         if given is None:
             return None
         if isinstance(given, Operator):
-            return Prebuilt.of("operator", for_pictures(vetted(given)))
+            return Prebuilt.of("operator", for_pictures(checked_operator(given)))
         names = ", ".join(plugin.name for plugin in registry.installed("operator"))
         raise InputError(f"Give the operator as an Operator, or by its name: {names}.")
 

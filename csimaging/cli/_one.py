@@ -20,7 +20,7 @@ from csimaging.execution.interrupts import ctrl_c_deferred, interruptibly
 from csimaging.execution.scheduler import Scheduler
 from csimaging.execution.tiles import check_side
 from csimaging.io.outputs import partial_name, suffix_of
-from csimaging.recon.orthogonal import has_orthonormal_rows, one_algorithm
+from csimaging.recon.orthogonal import gap_equals_ait_note, has_orthonormal_rows
 from csimaging.workflows.run import Run, check_name, destination
 
 _BEST_PRIOR_COST = {"grey": 20, "colour": 10, "video": 10, "spectral": 7}
@@ -65,7 +65,7 @@ def reconstruct_one(
         group = run.group(tile, trace=bool(setting.report))
         log_findings(run.notes, run.acquisition.warnings)
         if method.solver.name == "ait" and has_orthonormal_rows(acquisition.operator):
-            log(one_algorithm(str(acquisition.camera)))
+            log(gap_equals_ait_note(str(acquisition.camera)))
         with setting.working("Reconstructing") as (executor, advance):  # noqa: SIM117
             with Scheduler(executor, advance) as scheduler:
                 scheduler.add(group)

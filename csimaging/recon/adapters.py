@@ -18,7 +18,7 @@ from csimaging.recon.foreign import (
     from_functions,
     from_linear_operator,
 )
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 
 PriorLike = str | Denoiser | Callable[[Array, float], Array]
 
@@ -27,9 +27,11 @@ def as_operator(source: Any, y: Array, shape: Shape | None = None) -> Operator:
     """The operator that `source` stands for, given its measurements and the scene's shape."""
     shape = None if shape is None else checked_shape(shape)
     if isinstance(source, Operator):
-        return vetted(source, shape)
+        return checked_operator(source, shape)
     if isinstance(source, str):
-        return vetted(operator_for(source, y.size * (1 + np.iscomplexobj(y)), {"shape": shape}))
+        return checked_operator(
+            operator_for(source, y.size * (1 + np.iscomplexobj(y)), {"shape": shape})
+        )
     if _is_linear_operator(source):
         return from_linear_operator(source, y, shape)
     if _is_pair_of_functions(source):
@@ -47,7 +49,7 @@ def as_operator_of(source: Any, scene: Array) -> Operator:
     if isinstance(source, Operator):
         return source
     if isinstance(source, str):
-        return vetted(registry.operator(source, shape=scene.shape))
+        return checked_operator(registry.operator(source, shape=scene.shape))
     if _is_linear_operator(source):
         sides = getattr(source, "dimsd", source.shape[:1])
         return from_linear_operator(source, np.zeros(sides), scene.shape)
@@ -58,7 +60,7 @@ def as_operator_of(source: Any, scene: Array) -> Operator:
 def default_transform(operator: Operator) -> str:
     """The name of the usual prior, which runs unless the user or the readings choose another."""
     by_scene = {"signal": "identity", "video": "motion", "spectral": "spectral"}
-    usual = by_scene.get(scene_kind(operator), "tv" if slides(operator) else "patch-dct")
+    usual = by_scene.get(scene_kind(operator), "tv" if is_sliding_mask(operator) else "patch-dct")
     return operator.default_transform or registry.built_in("transform", usual)
 
 
@@ -90,7 +92,7 @@ def _is_pair_of_functions(source: Any) -> bool:
     return isinstance(source, tuple | list) and len(source) == 2 and all(map(callable, source))
 
 
-def vetted(operator: Operator, shape: Shape | None = None) -> Operator:
+def checked_operator(operator: Operator, shape: Shape | None = None) -> Operator:
     """Refuse an operator whose results would be broadcast. Split complex ones in two."""
     if not (hasattr(operator, "input_shape") and hasattr(operator, "output_shape")):
         name = type(operator).__name__

@@ -73,9 +73,8 @@ def _cause(problem: Problem, driver: Driver, noise: float | None) -> str:
     if not driver.solver.scheduled:
         if not MatrixFreeGram(problem.operator).plain_steps_suffice:
             return (
-                "The patterns are much alike or unequal, as 0/1 patterns and speckle are, which "
-                "stalls plain gradient steps. Use the solver gap or admm, or leave out sparsity "
-                "and weight."
+                "Leave out sparsity and weight, or use gap or admm in place of ait or fista. Plain "
+                "gradient steps stall on patterns that are much alike or unequal, as these are."
             )
         return (
             "Unless that is noise, raise the solver's sparsity or the iterations, lower its "

@@ -13,7 +13,7 @@ from csimaging.recon.blur import blur_of
 from csimaging.recon.tuning.estimates import typical
 from csimaging.recon.validation import Candidate, compare
 
-LIGHT_NOTE = "Took the scene to be nowhere negative, since its blurred readings allow that."
+NON_NEGATIVE_NOTE = "Took the scene to be nowhere negative, since its blurred readings allow that."
 
 _SIDE, _DEVIATIONS = 8, 6.0
 """Noise does not put the mean of a square of this side so many standard errors below zero."""

@@ -14,7 +14,7 @@ def has_orthonormal_rows(camera: Operator) -> bool:
     return gram_multiple(A) > 0
 
 
-def one_algorithm(operator: str) -> str:
+def gap_equals_ait_note(operator: str) -> str:
     """What to tell a user who tries ait on such an operator."""
     return (
         f"With the operator {operator}, AAᵀ is a multiple of the identity, so gap and ait are one "

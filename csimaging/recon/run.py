@@ -24,7 +24,7 @@ from csimaging.recon.framing import in_usual_layout, with_surroundings
 from csimaging.recon.holdout import held_out, holdout_score
 from csimaging.recon.linear import LINEAR_NOTE, linear_estimate, linear_share
 from csimaging.recon.misfit import misfit_warning
-from csimaging.recon.non_negative import LIGHT_NOTE, blurs_light
+from csimaging.recon.non_negative import NON_NEGATIVE_NOTE, blurs_light
 from csimaging.recon.problem import NOTHING_USABLE, from_first_guess, posed
 from csimaging.recon.result import Result, SaveSettings
 from csimaging.recon.sampling import with_holes_filled
@@ -96,7 +96,7 @@ class Run:
         self._shown = np.where(self._held, np.nan, self._raw)
         if bounds is None and self.solver.scheduled and blurs_light(camera, self._shown):
             bounds = 0.0, None
-            self._notes.append(LIGHT_NOTE)
+            self._notes.append(NON_NEGATIVE_NOTE)
         problem = posed(camera, self._shown, self._prior, bounds, self.solver.scheduled)
         if start is not None:
             shape, dtype = tuple(tested.operator.input_shape), problem.start.dtype

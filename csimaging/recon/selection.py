@@ -16,13 +16,13 @@ from csimaging.recon.adapters import default_transform
 from csimaging.recon.holdout import without_brightness
 from csimaging.recon.sampling import samples
 from csimaging.recon.screening import POINTS, Screen
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 from csimaging.recon.tuning import Tuning
 from csimaging.recon.validation import FOLDS, Candidate, brightest_strip, compare
 
 _SUITS = {
     "tv": "flat areas with sharp edges",
-    POINTS: "points on a level ground",
+    POINTS: "points on a constant background",
     "dct": "tones, fringes and lattices",
     "wavelet": "smooth stretches with a few breaks",
     "patch-dct": "local texture",
@@ -57,7 +57,7 @@ def rivals_of(camera: Operator) -> tuple[str, ...]:
     if camera.default_transform:
         return ()
     if kind in ("grey", "colour"):
-        return () if slides(camera) else _OF_PICTURES
+        return () if is_sliding_mask(camera) else _OF_PICTURES
     if kind == "signal":
         return _OF_SIGNALS if len(camera.input_shape) == 1 else ()
     if camera.scene is None and len(camera.input_shape) == 3:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from csimaging.core.arrays import Array, finite_array, length, shaped
 from csimaging.core.errors import InputError
 from csimaging.core.stream import Stream
-from csimaging.recon.adapters import as_operator_of, vetted
+from csimaging.recon.adapters import as_operator_of, checked_operator
 from csimaging.recon.complex_readings import complex_shape, joined
 
 MOST_PHOTONS = 1e12
@@ -57,7 +57,7 @@ def simulate(
     A = as_operator_of(operator, scene)
     scene = shaped(scene, tuple(A.input_shape), "scene", A.dtype)
     if np.iscomplexobj(y := A.forward(scene)):
-        y = (A := vetted(A)).forward(scene)
+        y = (A := checked_operator(A)).forward(scene)
     noisy = y if photons is None else _counted(y, photons, seed)
     if snr is not None and snr != math.inf:
         noise = Stream(seed, "noise").normal(y.size).reshape(y.shape)

@@ -18,7 +18,7 @@ _WIDE = 0.2
 
 
 @probed_once
-def slides(camera: Operator) -> bool:
+def is_sliding_mask(camera: Operator) -> bool:
     """Whether a camera's patterns are shifts of each other, and too few for a full scan."""
     light, shape = flat_response(camera), tuple(camera.input_shape)
     is_list = light.ndim == 1 and scene_kind(camera) == "grey" and min(shape[:2]) > 2

@@ -20,7 +20,7 @@ from csimaging.execution.task import Method
 from csimaging.io.failures import reading
 from csimaging.io.read import split_argument
 from csimaging.recon.adapters import default_transform
-from csimaging.recon.orthogonal import has_orthonormal_rows, one_algorithm
+from csimaging.recon.orthogonal import gap_equals_ait_note, has_orthonormal_rows
 from csimaging.recon.result import Result
 from csimaging.recon.sampling import reported_readings
 from csimaging.workflows.sources import expanded
@@ -165,7 +165,7 @@ class Comparison:
     def _warn_if_gap_is_ait(self, operator: str, acquisition: Acquisition) -> None:
         solvers = {method.solver.name for method in self._methods.values()}
         if {"gap", "ait"} <= solvers and has_orthonormal_rows(acquisition.operator):
-            self.warnings[one_algorithm(operator)] = None
+            self.warnings[gap_equals_ait_note(operator)] = None
 
     def _accept(
         self,

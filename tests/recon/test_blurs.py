@@ -14,7 +14,7 @@ import csimaging as cs
 from csimaging.recon.adapters import as_operator_of
 from csimaging.recon.blur import blur_of
 from csimaging.recon.framing import BEYOND_NOTE
-from csimaging.recon.non_negative import LIGHT_NOTE
+from csimaging.recon.non_negative import NON_NEGATIVE_NOTE
 
 
 def shake():
@@ -114,7 +114,7 @@ def test_only_a_blur_is_taken_for_one(scene):
 def test_a_signed_scene_is_not_kept_from_going_negative(photograph, ground):
     scene, pair = photograph[::2, ::2] - 130.0 + ground, functions(PSFS["diffuser"])
     result = cs.reconstruct(noisy(pair[0](scene), 0.1), pair)
-    assert LIGHT_NOTE not in result.notes
+    assert NON_NEGATIVE_NOTE not in result.notes
     assert result.image.min() < 0.8 * scene.min()
 
 

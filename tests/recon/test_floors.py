@@ -7,7 +7,7 @@ import scipy.sparse
 from scipy import linalg, ndimage, signal
 
 import csimaging as cs
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 
 
 @pytest.fixture
@@ -147,10 +147,10 @@ def test_only_a_sliding_mask_is_taken_for_one(rng):
     def camera(matrix):
         return cs.operator("matrix", matrix=matrix, shape=(31, 33))
 
-    assert all(slides(camera(sliding(300, 1023, step))) for step in (1, -1, 33))
+    assert all(is_sliding_mask(camera(sliding(300, 1023, step))) for step in (1, -1, 33))
     blur = linalg.circulant(np.arange(1023) < 5)[:900]
     shuffled = rng.permutation(sliding(1023, 1023))[:300]
-    assert not any(slides(camera(it)) for it in (blur, shuffled, rng.random((300, 1023))))
+    assert not any(is_sliding_mask(camera(it)) for it in (blur, shuffled, rng.random((300, 1023))))
 
 
 def test_a_sliding_mask_does_better_than_with_patches(photograph):

@@ -19,7 +19,7 @@ from csimaging.core.arrays import Array
 from csimaging.core.hooks import optional_method
 from csimaging.core.offset import fit_offset
 from csimaging.core.operator import Operator
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 
 _HARMLESS = 0.003
 """A sensor's dark level is left alone below this share of a typical reading."""
@@ -84,7 +84,7 @@ def _in_a_scan(recording: Recording, y: Array) -> Proposal | None:
     operator, light = recording.operator, recording.camera.light.ravel().astype(float)
     if not operator.simplified(np.ones(operator.output_shape, operator.dtype))[1].any():
         return None  # A camera that subtracts its pairs cancels it.
-    if slides(operator):
+    if is_sliding_mask(operator):
         return None  # Identifiability: so few shifts of one mask leave a scene free to mimic it.
     # The part of a constant that a brighter scene does not explain.
     own, residual = 1 - light * light.sum() / (light @ light or 1), recording.fit.residual

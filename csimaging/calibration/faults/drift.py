@@ -14,7 +14,7 @@ from csimaging.calibration.models.smooth_fit import Fit, outliers, sign_of, smoo
 from csimaging.calibration.proposal import Proposal, Rescale
 from csimaging.calibration.recording import Recording
 from csimaging.core.arrays import Array
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 
 _FEW_PIXELS = 0.2  # Hadamard patterns turn a drift into less than this share of the pixels.
 _ONE_TONE = 4  # The columns that fit a flicker of one frequency.
@@ -51,7 +51,8 @@ def propose(recording: Recording) -> Proposal | None:
 def _in_a_list(recording: Recording, y: Array) -> tuple[str, Array, Array, float] | None:
     """The drift's sentence, gain, offset and z-score, from a fit of picture and drift together."""
     operator, light = recording.operator, recording.camera.light
-    if slides(operator):  # Identifiability: a scene's coarse shapes then read as a drift does.
+    # Identifiability: a scene's coarse shapes would read as a drift does.
+    if is_sliding_mask(operator):
         return None
     y = np.where(outliers(operator, recording.fit), np.nan, y)
 

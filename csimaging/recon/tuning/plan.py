@@ -23,7 +23,7 @@ from csimaging.recon.driver import Driver, Stage
 from csimaging.recon.holdout import carries_mean, choose
 from csimaging.recon.large_scenes import is_large
 from csimaging.recon.problem import from_first_guess
-from csimaging.recon.sliding import slides
+from csimaging.recon.sliding import is_sliding_mask
 from csimaging.recon.tuning.blurred import blur_pilot
 from csimaging.recon.tuning.estimates import Estimates, spread, typical
 from csimaging.recon.tuning.ill_conditioned import by_noise_bound, is_ill_conditioned
@@ -73,7 +73,8 @@ def schedule_for(prior: Denoiser, operator: Operator) -> Schedule:
     schedule = prior.schedule(scene_kind(operator))
     ratio = reading_count(operator) / math.prod(operator.input_shape)
     share = min(max(math.sqrt(schedule.usual_ratio / ratio), 0.5), 1)
-    first = schedule.first * (_FOR_SLIDING if slides(operator) and not schedule.refines else 1)
+    starts_high = is_sliding_mask(operator) and not schedule.refines
+    first = schedule.first * (_FOR_SLIDING if starts_high else 1)
     return replace(schedule, iterations=round(share * schedule.iterations), first=first)
 
 
