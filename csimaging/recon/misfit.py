@@ -74,7 +74,8 @@ def _cause(problem: Problem, driver: Driver, noise: float | None) -> str:
         if not MatrixFreeGram(problem.operator).plain_steps_suffice:
             return (
                 "Leave out sparsity and weight, or use gap or admm in place of ait or fista. Plain "
-                "gradient steps stall on patterns that are much alike or unequal, as these are."
+                "gradient steps stall where patterns are much alike or unequal, as 0/1 patterns "
+                "and speckle are."
             )
         return (
             "Unless that is noise, raise the solver's sparsity or the iterations, lower its "
