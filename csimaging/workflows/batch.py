@@ -96,6 +96,7 @@ class Batch:
             **{status: statuses[status] for status in ("done", "skipped", "failed")},
             "left": left,
             "partial": left > 0,
+            "notes": self.notes,
             "results": self.records,
             "output": self.folder,
         }

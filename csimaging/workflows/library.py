@@ -1,6 +1,7 @@
 """The functions for many snapshots or files: `reconstruct_many`, `reconstruct_files`."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from csimaging.acquisition.request import Request
 from csimaging.core.arrays import Shape
-from csimaging.core.errors import InputError
+from csimaging.core.errors import DataWarning, InputError
 from csimaging.core.solver import Solver
 from csimaging.core.spec import Prebuilt
 from csimaging.execution.scheduler import Scheduler, TaskGroup
@@ -151,5 +152,7 @@ def reconstruct_files(
     names = [os.fspath(it) for it in ([files] if isinstance(files, str | os.PathLike) else files)]
     batch = Batch(names, Path(folder), request, format=format, tile=tile, force=force)
     with closing(batch):
+        for note in batch.notes:
+            warnings.warn(note, DataWarning, stacklevel=2)
         batch.run(executor)
     return batch.records

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import csimaging
+import csimaging as cs
 from csimaging.execution import task
 from csimaging.workflows.manifest import Manifest
 
@@ -252,3 +253,12 @@ def test_a_result_that_stands_keeps_its_corrections_apart_from_warnings(csimg, p
     assert (again["status"], again.keys()) == ("skipped", first.keys())
     assert csimg(f"{line} --report page.html").status == 0
     assert "Corrected: in/swapped.npy" in Path("page.html").read_text("utf-8")
+
+
+def test_prose_in_a_folder_is_left_out_and_named(csimg, archive):
+    Path("in/notes.txt").write_text("The lamp was changed after scan 2.\n")
+    whole = csimg.json(f"{archive} -o out/")
+    assert (whole["done"], whole["failed"]) == (4, 0)
+    assert "notes.txt" in whole["notes"][0]
+    with pytest.warns(cs.DataWarning, match="notes.txt"):
+        assert len(cs.reconstruct_files("in", "out", mask="mask.npy", iterations=4)) == 4
