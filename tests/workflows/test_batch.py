@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 import csimaging
-import csimaging as cs
 from csimaging.execution import task
 from csimaging.workflows.manifest import Manifest
 
@@ -260,5 +259,5 @@ def test_prose_in_a_folder_is_left_out_and_named(csimg, archive):
     whole = csimg.json(f"{archive} -o out/")
     assert (whole["done"], whole["failed"]) == (4, 0)
     assert "notes.txt" in whole["notes"][0]
-    with pytest.warns(cs.DataWarning, match="notes.txt"):
-        assert len(cs.reconstruct_files("in", "out", mask="mask.npy", iterations=4)) == 4
+    with pytest.warns(csimaging.DataWarning, match="notes.txt"):
+        assert len(csimaging.reconstruct_files("in", "out", mask="mask.npy", iterations=4)) == 4
