@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from csimaging.acquisition import cameras
 from csimaging.acquisition.inputs import Inputs
 from csimaging.acquisition.loading import acquire
@@ -40,6 +42,7 @@ def _guessed(source: str, request: Request) -> Request:
     if readings.kind or readings.dtype.kind == "c" or options.keys() & {"mask", "psf"}:
         return request
     y = readings.read().squeeze()
+    y = np.where(np.isfinite(y), y, np.nan)
     y = y.T if y.ndim == 2 and len(y) <= _COLOURS else y
     if y.shape[1:] not in ((), (2,), (_COLOURS,)) or not y.ndim:
         return request
