@@ -1,9 +1,12 @@
-"""Every public capture opens with one command. Two iterations are enough to show that."""
+"""The public captures. Two iterations are enough to show that each opens with one command."""
 
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import csimaging as cs
 
 DATA = os.environ.get("CSIMG_DATA")
 PAIRS = "--operator hadamard:order=natural,split=true --shape 32x32"
@@ -26,3 +29,11 @@ def test_opens(csimg, file, flags, shape):
     path = next(Path(DATA).resolve().glob(file))
     words = [path.with_name(word) if word.endswith(".mat") else word for word in flags.split()]
     assert csimg.solved("--iterations 2", path, *words)[0]["shape"] == shape
+
+
+@pytest.mark.skipif(not DATA, reason="CSIMG_DATA does not name the folder of public data")
+def test_the_noise_of_a_real_snapshot_is_not_far_above_its_held_out_error(csimg):
+    file = Path(DATA, "video-real/4fan14_cacti.mat")
+    record = csimg.json("reconstruct --holdout 0.05 -o fan.npy", file)
+    error = np.sqrt(np.mean(cs.load(file).measurements ** 2)) * 10 ** (-record["holdout_db"] / 20)
+    assert record["noise_std"] < 1.3 * error

@@ -64,6 +64,8 @@ def by_evenness(pilot: Pilot, dim: int) -> PilotResult:
         usual, evenness = _evenness(errors, slice(dim))
         white = min(usual * _share(evenness, _WHITE), known.error)
         photon, certain = _photon_noise(errors, _photon_growth(readings, mean), plain)
+        # Where noise grows less than photon noise does, that estimate can exceed the whole error.
+        photon = min(photon, math.sqrt(np.mean(errors[dim:] ** 2)))
         certain |= evenness > _WHITE[2]
         pilot.known = replace(known, noise=max(white, photon), certain=certain)
     return pilot.result(step)
