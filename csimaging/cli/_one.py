@@ -7,7 +7,6 @@ from typing import Any
 
 import typer
 
-from csimaging.acquisition.completion import completed
 from csimaging.acquisition.inputs import Inputs
 from csimaging.acquisition.loading import acquire
 from csimaging.acquisition.request import Request
@@ -52,6 +51,9 @@ def reconstruct_one(
         try:
             acquisition = interruptibly(lambda: acquire(file, request))
         except InputError as error:
+            # Imported late, as it loads calibration, which a simulated run does without.
+            from csimaging.acquisition.completion import completed
+
             if not (whole := completed(file, request)):
                 raise
             outputs = {"-o": output, "--format": format, "--report": setting.report}

@@ -141,4 +141,5 @@ print(normalized_mutual_information(*[__import__('numpy').eye(4)] * 2))
     loaded = set(run.stderr.split())
     assert {"imageio.plugins.pillow", "skimage.metrics.simple_metrics"} <= loaded
     assert "scipy.stats" not in loaded
+    assert "csimaging.calibration" not in loaded
     assert float(run.stdout.split()[-1]) == 2
