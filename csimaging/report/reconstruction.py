@@ -116,6 +116,8 @@ class ReconstructionReport:
     def _figures(self) -> dict[str, str | None]:
         result, count = self.result, self.measurements
         ratio = count and count / result.image.size
+        # A binned sensor, or a full scan in pairs, has more readings than pixels.
+        name, style = ("Readings for each pixel", ".3g") if (ratio or 0) > 1 else ("Ratio", ".1%")
         return {
             "PSNR": page.number(result.psnr_db, ".2f", "dB"),
             "SSIM": page.number(result.ssim, ".3f"),
@@ -123,10 +125,7 @@ class ReconstructionReport:
             "Hold-out": page.number(result.holdout_db, ".1f", "dB"),
             "Noise σ": page.number(result.noise_std, ".3g"),
             "Simulated readings" if self.simulated else "Measurements": page.number(count, ","),
-            # A binned sensor, or a full scan in pairs, has more readings than pixels.
-            "Readings for each pixel" if ratio and ratio > 1 else "Ratio": (
-                page.number(ratio, ".3g" if ratio and ratio > 1 else ".1%")
-            ),
+            name: page.number(ratio, style),
             "Iterations": page.number(result.iterations, ","),
             "Time": page.duration(result.seconds),
         }

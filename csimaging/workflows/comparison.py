@@ -135,7 +135,7 @@ class Comparison:
             cell["operator"] = operator
             cell["transform"] = asked.transform or default_transform(acquisition.operator)
             if acquisition.origin != "scene":
-                method = replace(method, holdout=method.holdout or _USUAL_HOLDOUT)
+                method = _with_holdout(method)
             summary = Summary(acquisition.snapshots, acquisition.warnings)
             group = shared.group(
                 method, partial(self._accept, cell, summary, acquisition, not asked.transform)
@@ -159,8 +159,7 @@ class Comparison:
                     raise InputError(f"As a scene: {as_a_scene}\nAs readings: {error}") from None
         if found.origin == "scene" and camera.psf and not camera.given(*NOISE_FLAGS):
             self.warnings[_SIMULATED] = None
-        method = next(iter(self._methods.values()))
-        return found.calibrated(replace(method, holdout=method.holdout or _USUAL_HOLDOUT))
+        return found.calibrated(_with_holdout(next(iter(self._methods.values()))))
 
     def _warn_if_gap_is_ait(self, operator: str, acquisition: Acquisition) -> None:
         solvers = {method.solver.name for method in self._methods.values()}
@@ -196,3 +195,8 @@ class Comparison:
 
     def _warn(self, picture: str, warnings: Sequence[str]) -> None:
         self.warnings |= dict.fromkeys(prefixed(f"{picture}: ", text) for text in warnings)
+
+
+def _with_holdout(method: Method) -> Method:
+    """Calibration and the solver must both get this, so that neither sees the held-out readings."""
+    return replace(method, holdout=method.holdout or _USUAL_HOLDOUT)
